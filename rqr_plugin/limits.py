@@ -1,0 +1,10 @@
+"""Sizes past which a request is a mistake, refused before any memory is set aside."""
+
+MAX_LEVELS = 999
+MAX_COVARIATES = 200
+MAX_REPLICATES = 100_000
+MAX_STORED_DRAWS = 200_000_000  # replicates × levels × coefficients
+MAX_TOTAL_COUNT = 1_000_000_000  # of events, and of subjects, with frequency weights applied
+MAX_SIMULATED_ROWS = 50_000_000
+MAX_GRID_VALUES = 200_000_000  # subjects × grid cells × coefficients, for a grid solver
+MAX_PREDICTIONS = 200_000_000  # times × subjects
