@@ -1,0 +1,1 @@
+"""The estimator on arrays: baseline, posterior, weighted step and iteration."""

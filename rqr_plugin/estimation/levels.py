@@ -1,0 +1,80 @@
+"""The grid of quantile levels, and reading curves between its points."""
+
+from operator import length_hint
+from typing import Any
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats
+from rqr_plugin.exceptions import DataError
+from rqr_plugin.limits import MAX_LEVELS
+
+DEFAULT_TAUS = np.arange(1, 50) / 50
+_WIDEST_GAP = 0.05
+_SLACK = 1e-9
+
+
+def as_levels(taus: Any) -> Floats:
+    """One level or several, as an array of numbers strictly between 0 and 1."""
+    if length_hint(taus) > MAX_LEVELS:
+        raise DataError(
+            f"taus has {len(taus):,} levels; the limit is {MAX_LEVELS}. The default 49 are enough."
+        )
+    try:
+        levels = np.array(taus, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        levels = np.array([np.nan])
+    # Rounding makes 0.1 + 0.2 the label 0.3.
+    levels = levels.round(12)
+    if levels.ndim != 1 or len(levels) == 0 or not np.all((levels > 0) & (levels < 1)):
+        raise DataError(
+            f"taus must be numbers strictly between 0 and 1, such as [0.1, 0.5, 0.9]; got {taus!r}."
+        )
+    return levels
+
+
+def as_grid(taus: Any) -> Floats:
+    """The levels to report: the default, or the user's if they rise."""
+    levels = DEFAULT_TAUS if taus is None else as_levels(taus)
+    if np.any(np.diff(levels) <= 0):
+        raise DataError(
+            f"taus must be increasing, with no level repeated; got {taus!r}. Sort them."
+        )
+    return levels
+
+
+def working_grid(taus: Floats) -> Floats:
+    """The levels to fit: ``taus``, with default levels added wherever they leave a wide gap.
+
+    The curves are also each subject's prior, so a few levels alone would bias them all.
+    """
+    edges = np.concatenate([[0.0], taus, [1.0]])
+    wide = np.diff(edges)[edges.searchsorted(DEFAULT_TAUS) - 1] > _WIDEST_GAP + _SLACK
+    apart = np.abs(DEFAULT_TAUS[:, None] - taus).min(axis=1) > 0.005
+    return np.union1d(taus, DEFAULT_TAUS[wide & apart])
+
+
+def interpolation(grid: Floats, taus: Floats) -> Floats:
+    """The matrix that takes a curve on ``grid`` to its piecewise-linear values at ``taus``."""
+    outside = (taus < grid[0] - _SLACK) | (taus > grid[-1] + _SLACK)
+    if outside.any():
+        raise DataError(
+            f"The level {taus[outside][0]:g} is outside the fitted grid, {grid[0]:g} to "
+            f"{grid[-1]:g}. Ask for levels within it, or fit again with wider taus."
+        )
+    return np.column_stack([np.interp(taus, grid, unit) for unit in np.eye(len(grid))])
+
+
+def between(grid: Floats, lower: float, upper: float) -> Floats:
+    """``lower``, the grid's levels in between, and ``upper``."""
+    if not lower < upper:
+        raise DataError(f"lower must be less than upper; got {lower!r} and {upper!r}.")
+    inside = grid[(grid > lower + _SLACK) & (grid < upper - _SLACK)]
+    return np.concatenate([[lower], inside, [upper]])
+
+
+def averaging(grid: Floats, lower: float, upper: float) -> Floats:
+    """The weights on ``grid`` that give a piecewise-linear curve's exact mean over a range."""
+    points = between(grid, lower, upper)
+    rows = interpolation(grid, points)
+    return np.diff(points) @ (rows[1:] + rows[:-1]) / (2 * (upper - lower))
