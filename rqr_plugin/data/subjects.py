@@ -1,0 +1,126 @@
+"""Everything a fit needs from a frame, checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import ConvergenceWarning
+
+from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.data import formula as formulas
+from rqr_plugin.data.design import Design
+from rqr_plugin.data.faults import Faults, listed, subjects_named
+from rqr_plugin.data.identifiability import check_rank, groups
+from rqr_plugin.data.records import Records, Schema, read_records, with_id_column
+from rqr_plugin.estimation.follow_up import FollowUp, from_rows
+from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The subjects of a fit. ``clusters`` numbers them from 0, if there are any."""
+
+    schema: Schema
+    design: Design
+    follow_up: FollowUp
+    weights: Floats
+    clusters: Ints | None
+
+    @property
+    def ids(self) -> pd.Index:
+        """The subjects' ids."""
+        return self.design.table.index
+
+
+def prepare(df: pd.DataFrame, schema: Schema, formula: str | None) -> Subjects:
+    """Check a frame and reduce it to subjects, or raise one error with all its faults."""
+    df = with_id_column(df, schema.id_col)
+    if formula is None:
+        covariates = [name for name in df.columns.unique() if name not in schema.roles().values()]
+    else:
+        covariates = formulas.variables(formula, df.columns)
+    if len(covariates) > MAX_COVARIATES:
+        raise DataError(
+            f"The frame has {len(covariates):,} covariates; the limit is {MAX_COVARIATES}. "
+            "Choose some with a formula."
+        )
+
+    faults = Faults()
+    records = read_records(df, schema, covariates, faults)
+    if records.events_known:
+        records = _with_follow_up(records)
+        _check_totals(records, schema, faults)
+    if len(records.weights) == 0 or records.covariates.shape[1] < len(covariates):
+        faults.raise_if_any()
+
+    try:
+        design = Design(formula, records.covariates)
+    except DataError as error:
+        faults.add(*str(error).split(". ", 1))
+        faults.raise_if_any()
+        raise
+    check_rank(design, faults)
+    faults.raise_if_any()
+
+    rows = records.rows
+    follow_up = from_rows(len(records.weights), rows.subject, rows.start, rows.stop, rows.count)
+    clusters = None if records.clusters is None else pd.factorize(records.clusters)[0]
+    subjects = Subjects(schema, design, follow_up, records.weights, clusters)
+    _warn_of_groups_without_events(subjects)
+    return subjects
+
+
+def _with_follow_up(records: Records) -> Records:
+    rows, ids = records.rows, records.covariates.index
+    watched = np.bincount(rows.subject, rows.stop - rows.start, len(ids)) > 0
+    if watched.any() and not watched.all():
+        warn(f"Subjects with no follow-up time are left out: {subjects_named(ids[~watched])}.")
+    records = records.only(watched)
+
+    rows, ids = records.rows, records.covariates.index
+    instant = np.flatnonzero(rows.stop == rows.start)
+    alone = instant[
+        (instant == 0)
+        | (rows.subject[instant - 1] != rows.subject[instant])
+        | (rows.stop[instant - 1] < rows.start[instant])
+    ]
+    if len(alone):
+        when = "at time 0" if not rows.start[alone].any() else "at the instant observation starts"
+        warn(
+            f"Events {when} are counted: {subjects_named(ids[np.unique(rows.subject[alone])])}. "
+            "If such an event is what enrolled the subject, remove it."
+        )
+    return records
+
+
+def _check_totals(records: Records, schema: Schema, faults: Faults) -> None:
+    events = np.sum(records.weights[records.rows.subject] * records.rows.count)
+    if len(records.weights) == 0:
+        faults.add(
+            "No subject has both follow-up time and complete data",
+            f"Check columns {schema.start_col!r} and {schema.stop_col!r}, and missing values.",
+        )
+    elif not records.rows.count.any():
+        faults.add(
+            f"Column {schema.event_col!r} has no events", "Check event_col and event_coding."
+        )
+    elif max(events, records.weights.sum()) > MAX_TOTAL_COUNT:
+        faults.add(
+            f"The data stand for more than {MAX_TOTAL_COUNT:,} events or subjects, the limit",
+            f"Check that {schema.event_col!r} and any weights_col hold counts.",
+        )
+    if records.clusters is not None and len(np.unique(records.clusters)) == 1:
+        faults.add(f"Column {schema.cluster_col!r} has only one cluster", "Leave out cluster_col.")
+
+
+def _warn_of_groups_without_events(subjects: Subjects) -> None:
+    counts = subjects.follow_up.counts
+    empty = [name for name, members in groups(subjects.design).items() if not counts[members].any()]
+    if empty:
+        warn(
+            f"There are no events in the group with {listed(empty, 20)}. Its risk cannot be told "
+            "from zero, so coefficients that compare it with others are arbitrary, however "
+            "large. Merge it with another group or leave it out.",
+            ConvergenceWarning,
+        )
