@@ -1,0 +1,1 @@
+"""The plugin host: hook specifications, the registry, and the built-ins."""
