@@ -1,0 +1,1 @@
+"""Bootstrap draws, and the intervals and tests that follow from them."""

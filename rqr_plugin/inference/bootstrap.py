@@ -1,0 +1,90 @@
+"""Resample subjects or clusters by changing their weights, and redo the whole estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.estimation.baseline import mean_at
+from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
+from rqr_plugin.estimation.follow_up import FollowUp
+from rqr_plugin.inference.replicates import ReplicateFailure
+
+
+class Resampler:
+    """Draws the weights of one replicate."""
+
+    def __init__(
+        self, follow_up: FollowUp, X: Floats, weights: Floats, clusters: Ints | None
+    ) -> None:
+        # Units are lined up by their data, so that ids and row order do not change the draws.
+        timing = np.bincount(follow_up.event_subject, follow_up.event_time, follow_up.n)
+        ranks = [np.unique(key.round(9), return_inverse=True)[1] for key in X.T[:0:-1]]
+        order = np.lexsort((weights, *ranks, follow_up.ends, timing, follow_up.counts))
+        if clusters is None:
+            self._unit, self._sizes, self._factor = (
+                np.argsort(order),
+                weights[order],
+                np.ones(len(weights)),
+            )
+        else:
+            first_seen = np.unique(clusters[order], return_index=True)[1]
+            self._unit = np.argsort(np.argsort(first_seen))[clusters]
+            self._sizes, self._factor = np.ones(len(first_seen)), weights
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        """Each subject's weight."""
+        total = self._sizes.sum()
+        return rng.multinomial(int(total), self._sizes / total)[self._unit] * self._factor
+
+
+@dataclass(frozen=True)
+class Refit:
+    """One bootstrap replicate. ``groups`` are the categories that must keep some events."""
+
+    estimator: Estimator
+    full: Estimate
+    resample: Resampler
+    groups: dict[str, Bools]
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Floats, Estimate]:
+        """The weights drawn, and the estimate under them."""
+        weights = self.resample(rng)
+        self.require_information(weights, self.estimator.follow_up.counts)
+        try:
+            estimate = self.estimator.run(weights, self.full)
+        except CollapsedBaseline:
+            raise ReplicateFailure("had a baseline that collapsed to zero") from None
+        if not estimate.solution.converged:
+            raise ReplicateFailure("did not converge")
+        return weights, estimate
+
+    def require_information(self, weights: Floats, counts: Ints) -> None:
+        """Fail if these subjects and counts leave some coefficient undetermined."""
+        drawn = weights > 0
+        with_events = drawn & (counts > 0)
+        if not with_events.any():
+            raise ReplicateFailure("had no events")
+        for name, members in self.groups.items():
+            if not (members & with_events).any():
+                if not (members & drawn).any():
+                    raise ReplicateFailure(f"lost the category {name}")
+                if self.estimator.follow_up.counts[members].any():
+                    raise ReplicateFailure(f"had no events in the category {name}")
+        X = self.estimator.X[drawn]
+        if np.linalg.eigvalsh(X.T @ X)[0] < 1e-11 * len(X):
+            raise ReplicateFailure("had collinear covariates")
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What a fit keeps of a replicate: its curves, and its baseline mean at ``times``."""
+
+    refit: Refit
+    times: Floats
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The curves and the baseline mean."""
+        _, estimate = self.refit(rng)
+        mean = mean_at(self.refit.estimator.follow_up.times, estimate.mean, self.times)
+        return estimate.solution.curves, mean

@@ -1,0 +1,81 @@
+"""Run seeded replicates through joblib, with the same results for any number of workers."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from rqr_plugin.exceptions import PluginError
+
+Task = Callable[[np.random.Generator], Any]
+
+# Enough to hide the cost of sending data to a worker; few enough to keep all workers busy.
+_BATCHES = 50
+
+
+class ReplicateFailure(Exception):
+    """A replicate has no usable result. The message completes "N replicates ..."."""
+
+
+class _StopSignal:
+    """Tells worker threads, which cannot be killed, that the caller has gone."""
+
+    def __init__(self) -> None:
+        self.event = threading.Event()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        # A worker in another process is stopped by its backend, and gets a signal never set.
+        return type(self), ()
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Holds the data as a callable, because Dask keeps a large argument on one worker only
+    and cannot recover it if that worker dies."""
+
+    task: Task
+    seed: int
+    stop: _StopSignal
+
+    def __call__(self, first: int, last: int) -> list[Any]:
+        return [self._one(index) for index in range(first, last) if not self.stop.event.is_set()]
+
+    def _one(self, index: int) -> Any:
+        try:
+            return self.task(np.random.default_rng([self.seed, index]))
+        except ReplicateFailure as failure:
+            return ReplicateFailure(str(failure))
+        except (PluginError, MemoryError):
+            raise
+        except Exception as error:
+            return ReplicateFailure(f"raised {type(error).__name__}: {error}")
+
+
+def run_replicates(
+    task: Task, count: int, seed: int, n_jobs: int | None, progress: str | None = None
+) -> tuple[list[Any], dict[str, int]]:
+    """The results of the replicates that succeed, in order, and the others counted by reason."""
+    size = -(-count // _BATCHES)
+    batch = _Batch(task, seed, _StopSignal())
+    calls = (delayed(batch)(first, min(first + size, count)) for first in range(0, count, size))
+    outcomes: list[Any] = []
+    try:
+        with tqdm(total=count, desc=progress, unit="fit", disable=progress is None) as bar:
+            for done in Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(
+                calls
+            ):
+                outcomes += done
+                bar.update(len(done))
+    finally:
+        batch.stop.event.set()
+    failures = Counter(
+        str(outcome) for outcome in outcomes if isinstance(outcome, ReplicateFailure)
+    )
+    return [outcome for outcome in outcomes if not isinstance(outcome, ReplicateFailure)], dict(
+        failures
+    )
