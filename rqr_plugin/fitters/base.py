@@ -1,0 +1,57 @@
+"""What both fitters share: lifelines' base class, the repr, and pickling."""
+
+from typing import Any, Generic, TypeVar
+
+from lifelines.fitters import BaseFitter
+
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.exceptions import NotFittedError
+from rqr_plugin.model.saving import FORMAT, State, check_format
+from rqr_plugin.model.settings import check_alpha
+
+Fitted = TypeVar("Fitted")
+
+
+class RecurrentFitter(BaseFitter, Generic[Fitted]):
+    """A fitter whose results all follow from one immutable value, set by ``fit``."""
+
+    alpha: float
+
+    def __init__(self, alpha: float) -> None:
+        super().__init__(alpha=check_alpha(alpha))
+        self._fitted: Fitted | None = None
+
+    @property
+    def _model(self) -> Fitted:
+        if self._fitted is None:
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted yet. Call fit(df) first."
+            )
+        return self._fitted
+
+    @property
+    def _subjects(self) -> Subjects:
+        raise NotImplementedError
+
+    def _save(self, fitted: Fitted) -> State:
+        raise NotImplementedError
+
+    def _load(self, state: State) -> Fitted:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        name = f"rqr_plugin.{type(self).__name__}"
+        if self._fitted is None:
+            return f"<{name}: not fitted>"
+        weights, counts = self._subjects.weights, self._subjects.follow_up.counts
+        return f"<{name}: fitted with {weights.sum():.0f} subjects, {weights @ counts:.0f} events>"
+
+    def __getstate__(self) -> State:
+        attributes = {name: value for name, value in vars(self).items() if name != "_fitted"}
+        fitted = None if self._fitted is None else self._save(self._fitted)
+        return {"format_version": FORMAT, "attributes": attributes, "fitted": fitted}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state)
+        self.__dict__.update(state["attributes"])
+        self._fitted = None if state["fitted"] is None else self._load(state["fitted"])

@@ -1,0 +1,172 @@
+"""A fitted model as plain arrays, and the facts that follow from them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats, Ints, weighted_mean
+from rqr_plugin.data.identifiability import groups
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.estimation.baseline import mean_at
+from rqr_plugin.estimation.estimator import Estimate, Estimator
+from rqr_plugin.estimation.methods import least_spread
+from rqr_plugin.estimation.prior import Cells, tailed_cells
+from rqr_plugin.estimation.problem import Problem, Solution
+from rqr_plugin.estimation.scaling import Scaling
+from rqr_plugin.estimation.smoothing import automatic_bandwidth
+from rqr_plugin.inference.bootstrap import Refit, Resampler
+from rqr_plugin.model.settings import Settings
+from rqr_plugin.plugins.checked import CheckedBaseline, CheckedMethod, CheckedSolver
+from rqr_plugin.plugins.registry import NEWTON, look_up
+
+# A quantile is called informed if the typical subject at it expects this many events,
+INFORMATIVE_EVENTS = 0.5
+# and if this many subjects, and two for each coefficient, lie beyond it.
+INFORMATIVE_SUBJECTS = 10
+
+_PLAUSIBLE_DRAWS = 20
+
+
+def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) -> Estimator:
+    """Look the plugins up and join them to the data."""
+    solver = look_up("solver", settings.solver)
+    options = settings.options | {
+        "taus": settings.grid,
+        "bandwidth": settings.bandwidth,
+        "solver": None if solver.name == NEWTON else CheckedSolver(solver),
+    }
+    return Estimator(
+        subjects.follow_up,
+        scaling.standardise(subjects.design.X),
+        settings.horizon,
+        CheckedBaseline(look_up("baseline", settings.baseline)),
+        CheckedMethod(look_up("method", settings.method)),
+        options,
+    )
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The bootstrap replicates that succeeded, and the others counted by reason."""
+
+    curves: Floats  # (replicates, grid, coefficients), in the data's units
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    means: Floats = field(default_factory=lambda: np.empty((0, 0)))  # the baseline at `times`
+    failures: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Model:
+    """``curves`` are on the settings' grid, in the data's units; ``mean`` is 1 at the horizon."""
+
+    subjects: Subjects
+    settings: Settings
+    curves: Floats
+    mean: Floats
+    converged: bool
+    n_iter: int
+    draws: Draws
+
+    @cached_property
+    def reported(self) -> Ints:
+        """Where the levels that the user asked for lie in the grid."""
+        return self.settings.grid.searchsorted(self.settings.taus)
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """Each fitted subject's exposure."""
+        return self.subjects.follow_up.exposure(self.mean)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """The scale on which the estimator works."""
+        return Scaling.of(self.subjects.design.X, self.subjects.weights)
+
+    @cached_property
+    def last_time(self) -> float:
+        """The latest time that can be predicted for."""
+        return max(float(self.subjects.follow_up.window_stop.max()), self.settings.horizon)
+
+    def cells(self, *, far: bool = True) -> Cells:
+        """The prior that predictions use. It has tails, whichever method fitted the curves."""
+        weights = self.subjects.weights
+        mean_count = weighted_mean(self.subjects.follow_up.counts, weights)
+        spread = least_spread(automatic_bandwidth(weights.sum()), mean_count)
+        return tailed_cells(self.settings.grid, spread, far=far)
+
+    @cached_property
+    def plausible_curves(self) -> Floats:
+        """The estimate and some bootstrap draws, stacked, as a sample of its uncertainty."""
+        draws, weights = self.draws, self.subjects.weights
+        curves = draws.curves[:_PLAUSIBLE_DRAWS].copy()
+        if len(curves):
+            # A draw's risks are on its own baseline's scale; predictions use the estimate's.
+            last_seen = draws.times.searchsorted(self.subjects.follow_up.ends, "right") - 1
+            shares = np.bincount(last_seen, weights, len(draws.times))
+            own = np.sum(draws.means[: len(curves)] * shares, axis=1)
+            fitted = np.sum(mean_at(self.subjects.follow_up.times, self.mean, draws.times) * shares)
+            curves[:, :, 0] += np.log(own / fitted)[:, None]
+        return np.concatenate([[self.curves], curves])
+
+    def mean_at(self, times: Floats) -> Floats:
+        """The baseline mean as a step function that is 0 until the first event."""
+        return mean_at(self.subjects.follow_up.times, np.append(0.0, self.mean[1:]), times)
+
+    def some_times(self, most: int) -> Floats:
+        """The origin, the end, and event times spread evenly between them."""
+        follow_up = self.subjects.follow_up
+        times = follow_up.times
+        if len(times) > most - 2:
+            times = times[times.searchsorted(np.linspace(times[0], times[-1], most - 2))]
+        return np.union1d(times, [follow_up.origin, self.last_time])
+
+    def naive_curves(self) -> Floats:
+        """The naive estimate from the same exposures, in the data's units."""
+        subjects, used = self.subjects, self.exposure > 0
+        X = self.scaling.standardise(subjects.design.X[used])
+        problem = Problem(
+            X,
+            subjects.follow_up.counts[used],
+            self.exposure[used],
+            subjects.weights[used],
+            self.settings.grid,
+        )
+        return self.scaling.to_user(problem.naive())
+
+    def refit(self) -> Refit:
+        """The bootstrap replicate of this fit."""
+        subjects = self.subjects
+        estimator = build_estimator(subjects, self.settings, self.scaling)
+        solution = Solution(self.scaling.to_internal(self.curves), self.converged, self.n_iter)
+        resample = Resampler(subjects.follow_up, estimator.X, subjects.weights, subjects.clusters)
+        return Refit(
+            estimator,
+            Estimate(solution, self.mean, self.exposure),
+            resample,
+            groups(subjects.design),
+        )
+
+    @cached_property
+    def informative_range(self) -> tuple[float, float] | None:
+        """The levels that the counts can inform, or None if there are none."""
+        grid, weights, X = self.settings.grid, self.subjects.weights, self.subjects.design.X
+        followed = self.exposure > 0
+        typical = np.average(np.log(self.exposure[followed]), weights=weights[followed])
+        events = np.sort(np.exp(self.curves @ np.average(X, axis=0, weights=weights) + typical))
+        beyond = weights.sum() * np.minimum(grid, 1 - grid) + 1e-6
+        informed = grid[
+            (events >= INFORMATIVE_EVENTS) & (beyond >= max(INFORMATIVE_SUBJECTS, 2 * X.shape[1]))
+        ]
+        return (float(informed[0]), float(informed[-1])) if len(informed) else None
+
+    def horizon_noise(self) -> float:
+        """Roughly the intercept's standard error from the baseline past the median follow-up."""
+        follow_up = self.subjects.follow_up
+        late = (follow_up.times > np.median(follow_up.ends)) & (
+            follow_up.times <= self.settings.horizon
+        )
+        shares = np.diff(self.mean)[late] / np.maximum(self.mean[1:][late], 1e-300)
+        return float(
+            np.sqrt(np.sum(shares**2 / follow_up.events_by_time(self.subjects.weights)[late]))
+        )

@@ -1,0 +1,185 @@
+"""Run the estimator and its bootstrap, and tell the user whatever went less than well."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from lifelines.exceptions import ConvergenceError, ConvergenceWarning
+from tqdm.auto import tqdm
+
+from rqr_plugin.data.faults import subjects_named
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
+from rqr_plugin.estimation.methods import naive
+from rqr_plugin.estimation.problem import Step
+from rqr_plugin.estimation.scaling import Scaling
+from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.inference.bootstrap import Draw
+from rqr_plugin.inference.replicates import run_replicates
+from rqr_plugin.model.fitted import Draws, Model, build_estimator
+from rqr_plugin.model.settings import Settings, initial_curves
+
+Callback = Callable[[Step], None]
+
+_BAND_TIMES = 200
+
+
+def choose_horizon(subjects: Subjects, horizon: float | None) -> float:
+    """The user's horizon if the data reach it; by default the longest follow-up."""
+    follow_up = subjects.follow_up
+    longest = float(follow_up.window_stop.max())
+    if horizon is None:
+        return longest
+    if horizon < follow_up.times[0]:
+        raise DataError(
+            f"The horizon, {horizon:g}, comes before the first event, at {follow_up.times[0]:g}. "
+            f"Choose one up to {longest:g}, the longest follow-up."
+        )
+    # A round number just past the last observation, such as 1 for 0.998, is no extrapolation.
+    if horizon > 1.01 * longest:
+        warn(
+            f"The horizon, {horizon:g}, is beyond the longest follow-up, {longest:g}. The "
+            "baseline is taken as flat from there, so risks count no events after that time."
+        )
+    return float(horizon)
+
+
+def fit_point(
+    subjects: Subjects,
+    settings: Settings,
+    initial: Any,
+    callback: Callback | None,
+    show_progress: bool,
+) -> Model:
+    """The point estimate, with no draws yet."""
+    _check_timing(subjects)
+    scaling = Scaling.of(subjects.design.X, subjects.weights)
+    estimator = build_estimator(subjects, settings, scaling)
+    if isinstance(initial, str) and initial == "naive":
+        initial = _run(replace(estimator, method=naive), subjects, settings).solution.curves
+    elif initial is not None:
+        initial = scaling.to_internal(initial_curves(initial, subjects.design.names, settings))
+
+    on_step = _with_progress(callback) if show_progress else callback
+    solution, mean, exposure = _run(estimator, subjects, settings, initial=initial, on_step=on_step)
+    if show_progress:
+        outcome = "Converged" if solution.converged else "Stopped without converging"
+        print(f"{outcome} after {solution.n_iter} iterations.")
+
+    if not exposure.all():
+        warn(
+            "Subjects whose follow-up covers no event time have no exposure, and are left out: "
+            f"{subjects_named(subjects.ids[exposure == 0])}."
+        )
+    if not solution.converged:
+        warn(
+            f"The {settings.method!r} method did not converge in {solution.n_iter} iterations, so "
+            'the curves may be wrong. Raise fit_options={"max_iter": ...}, or look for a group '
+            "with few events or a covariate with extreme values.",
+            ConvergenceWarning,
+        )
+    n, p = subjects.weights.sum(), len(subjects.design.names)
+    if n < max(50, 10 * p):
+        warn(
+            f"There are only {n:g} subjects for {p} coefficient curves. Expect the curves to be "
+            "noisy and the intervals rough, above all at the outer levels."
+        )
+    curves = scaling.to_user(solution.curves)
+    return Model(
+        subjects,
+        settings,
+        curves,
+        mean,
+        solution.converged,
+        solution.n_iter,
+        Draws(np.empty((0, *curves.shape))),
+    )
+
+
+def _with_progress(callback: Callback | None) -> Callback:
+    steps = itertools.count(1)
+
+    def report(step: Step) -> None:
+        if step.curves is not None and ((done := next(steps)) <= 3 or done % 25 == 0):
+            tqdm.write(f"Iteration {done}")
+        if callback is not None:
+            callback(step)
+
+    return report
+
+
+def _run(estimator: Estimator, subjects: Subjects, settings: Settings, **options: Any) -> Estimate:
+    try:
+        return estimator.run(subjects.weights, **options)
+    except CollapsedBaseline as collapse:
+        ids = subjects.ids[collapse.subjects]
+        whom = f"for {len(ids):,} subjects with events ({subjects_named(ids)})"
+        remedy = (
+            "Check that the rows give the times of events, not just totals at the end of follow-up."
+            if settings.baseline == "nelson-aalen"
+            else 'Use baseline="nelson-aalen".'
+        )
+        raise ConvergenceError(
+            f"The {settings.baseline} baseline collapses to zero "
+            f"{whom if len(ids) else 'at the horizon'}: at some time, nobody still "
+            f"followed had had an earlier event. {remedy}"
+        ) from None
+
+
+def _check_timing(subjects: Subjects) -> None:
+    """The baseline's shape comes from events that happen before their subject's follow-up ends."""
+    follow_up = subjects.follow_up
+    final = follow_up.times[follow_up.event_time] == follow_up.ends[follow_up.event_subject]
+    share = np.average(
+        final, weights=follow_up.event_count * subjects.weights[follow_up.event_subject]
+    )
+    everyone = final.sum() == follow_up.n
+    if (share <= 0.5 and not everyone) or np.ptp(follow_up.ends) == 0:
+        return
+    column = f"the events in column {subjects.schema.event_col!r}"
+    remedy = "Give the time of each event, and a last row that runs on to the end of follow-up."
+    if final.all():
+        raise DataError(
+            f"All {column} fall at the very end of their subject's follow-up "
+            f"({subjects_named(subjects.ids[follow_up.counts > 0])}), so the shape of the baseline "
+            f"cannot be estimated. {remedy}"
+        )
+    finding = (
+        f"Every subject's follow-up ends on one of {column}"
+        if everyone
+        else f"{share:.0%} of {column} fall at the very end of their subject's follow-up"
+    )
+    warn(f"{finding}. If events end follow-up, the baseline and the risks are biased. {remedy}")
+
+
+def add_bootstrap(model: Model, n_jobs: int | None, show_progress: bool) -> Model:
+    """The model with its bootstrap draws."""
+    settings, clusters = model.settings, model.subjects.clusters
+    if clusters is not None and clusters.max() + 1 < 20:
+        warn(f"With only {clusters.max() + 1} clusters, bootstrap intervals tend to be too narrow.")
+    times = model.some_times(_BAND_TIMES)
+    results, failures = run_replicates(
+        Draw(model.refit(), times),
+        settings.n_bootstrap,
+        settings.seed,
+        n_jobs,
+        "Bootstrap" if show_progress else None,
+    )
+    if failures:
+        warn(describe_failures(failures, settings.n_bootstrap), ConvergenceWarning)
+    curves = np.array([curves for curves, _ in results]).reshape(len(results), *model.curves.shape)
+    means = np.array([mean for _, mean in results]).reshape(len(results), len(times))
+    return replace(model, draws=Draws(model.scaling.to_user(curves), times, means, failures))
+
+
+def describe_failures(failures: dict[str, int], total: int) -> str:
+    """How many replicates failed, why, and what that means."""
+    commonest = sorted(failures.items(), key=lambda item: -item[1])
+    reasons = "; ".join(f"{count} {reason}" for reason, count in commonest[:5])
+    return (
+        f"{sum(failures.values())} of {total} bootstrap replicates are left out: {reasons}"
+        f"{'; and others' * (len(commonest) > 5)}. Intervals from the rest may be too narrow. "
+        "If a category is rare, merge it with another."
+    )

@@ -1,0 +1,126 @@
+"""The choices behind a fit, checked before any work is done."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from rqr_plugin import limits
+from rqr_plugin.arrays import Floats
+from rqr_plugin.exceptions import DataError
+from rqr_plugin.printing import choose
+
+
+@dataclass(frozen=True)
+class Settings:
+    """As the fitter's arguments, with every automatic choice made.
+
+    ``taus`` are the levels reported and ``grid`` those fitted, which include them.
+    """
+
+    taus: Floats
+    grid: Floats
+    method: str
+    solver: str
+    baseline: str
+    bandwidth: float
+    horizon: float
+    options: dict[str, Any]
+    n_bootstrap: int
+    seed: int
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """The value, if it is a whole number in a range."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        span = (
+            f"of at least {least}" if most == math.inf else f"from {least} to the limit of {most:,}"
+        )
+        raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
+    return int(value)
+
+
+def finite_number(name: str, value: Any, *, zero: bool = False) -> float:
+    """The value, if it is finite and positive, or zero where that is allowed."""
+    if (
+        not isinstance(value, Real)
+        or not math.isfinite(value)
+        or value < 0
+        or (value == 0 and not zero)
+    ):
+        raise ValueError(
+            f"{name} must be a {'non-negative' if zero else 'positive'} number; got {value!r}."
+        )
+    return float(value)
+
+
+def check_alpha(alpha: Any) -> float:
+    """The value, if it can be one minus a confidence level."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
+    return float(alpha)
+
+
+def check_options(options: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, Any]:
+    """A checked copy of ``fit_options``."""
+    checked = dict(options or {})
+    choose(allowed, checked, "fit option")
+    for name, least in (("max_iter", 1), ("grid_size", 2)):
+        if name in checked:
+            checked[name] = whole_number(name, checked[name], least)
+    if "tolerance" in checked:
+        checked["tolerance"] = finite_number("tolerance", checked["tolerance"])
+    return checked
+
+
+def seed_from(random_state: Any) -> int:
+    """One integer from which every replicate derives its own stream."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1)
+    return int(np.random.default_rng(random_state).integers(2**63))
+
+
+def check_size(settings: Settings, shape: tuple[int, ...], on_grid: bool) -> None:
+    """Refuse a fit whose draws or grid would not fit in memory."""
+    (n, p), levels = shape, len(settings.grid)
+    if settings.n_bootstrap * levels * p > limits.MAX_STORED_DRAWS:
+        raise DataError(
+            f"The bootstrap would keep more than {limits.MAX_STORED_DRAWS:,} numbers, the limit. "
+            "Lower n_bootstrap or the number of levels."
+        )
+    if on_grid and n * settings.options.get("grid_size", levels) * p > limits.MAX_GRID_VALUES:
+        raise DataError(
+            f"The grid would have more than {limits.MAX_GRID_VALUES:,} values, the limit. "
+            'Use solver="newton", which needs none, or a smaller grid_size.'
+        )
+
+
+def initial_curves(point: Any, names: list[str], settings: Settings) -> Floats:
+    """The user's starting point as curves on the fitted grid, in the data's units."""
+    if isinstance(point, pd.DataFrame) and set(point.columns) == set(names):
+        point = point[names]
+    p, levels = len(names), len(settings.taus)
+    try:
+        values = np.array(point, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.shape not in ((p,), (levels * p,), (levels, p)) or not np.isfinite(values).all():
+        raise ValueError(
+            f'initial_point must be "naive", or finite numbers of shape ({p},) or ({levels}, {p}) '
+            "with the intercept first."
+        )
+    values = np.broadcast_to(values.reshape(-1, p), (levels, p))
+    curves = np.column_stack([np.interp(settings.grid, settings.taus, curve) for curve in values.T])
+    if not np.ptp(curves, axis=0).any():
+        # Flat curves are a prior with no spread, which no count can move.
+        curves[:, 0] += ndtri(settings.grid)
+    return curves

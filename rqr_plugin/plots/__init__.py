@@ -1,0 +1,1 @@
+"""Drawing, from labelled tables. Every plot tells its lines apart without colour."""
