@@ -1,0 +1,87 @@
+# Everything that the bridge runs in R. Arguments arrive as vectors, never as code.
+local({
+  functions <- list(
+    versions = function() {
+      version <- function(name) utils::packageDescription(name)$Version
+      list(R = as.character(getRversion()), quantreg = version("quantreg"),
+           survival = version("survival"))
+    },
+
+    # Only "br" and "fn" honour weights. "br" is exact but takes quadratic time. "fn" is an
+    # interior-point method: it is asked for all the accuracy it has, and for less where a flat
+    # optimum makes its system singular.
+    rq = function(x, y, weights, taus) {
+      x <- matrix(x, nrow = length(y))
+      solve <- function(tau, ...) {
+        unname(stats::coef(quantreg::rq(y ~ x - 1, tau = tau, weights = weights, ...)))
+      }
+      one <- function(tau) {
+        if (length(y) > 5000) {
+          for (eps in c(1e-10, 1e-8, 1e-6)) {
+            found <- tryCatch(solve(tau, method = "fn", eps = eps),
+                              warning = function(w) NULL, error = function(e) NULL)
+            if (!is.null(found)) return(found)
+          }
+        }
+        withCallingHandlers(solve(tau, method = "br"), warning = function(w) {
+          if (grepl("nonunique", conditionMessage(w))) invokeRestart("muffleWarning")
+        })
+      }
+      list(coefficients = as.numeric(vapply(taus, one, numeric(ncol(x)))))
+    },
+
+    coxph = function(start, stop, event, shift, cluster, x, ties) {
+      x <- matrix(x, nrow = length(start))
+      control <- survival::coxph.control(eps = 1e-12, toler.chol = 1e-14, iter.max = 100)
+      outcome <- survival::Surv(start, stop, event)
+      if (ncol(x) == 0) {
+        fit <- survival::coxph(outcome ~ offset(shift), ties = ties, control = control)
+        return(list(loglik = fit$loglik))
+      }
+      fit <- survival::coxph(outcome ~ x + offset(shift), cluster = cluster, ties = ties,
+                             control = control)
+      list(coef = unname(fit$coefficients), model = sqrt(diag(fit$naive.var)),
+           robust = sqrt(diag(fit$var)), loglik = fit$loglik[2])
+    },
+
+    # Each column comes with its kind and its levels. Text travels as codes, as factors do.
+    dataset = function(name, package) {
+      # Packages either export their data lazily or keep them for data() to load.
+      frame <- tryCatch(getExportedValue(package, name), error = function(e) {
+        loaded <- new.env()
+        suppressWarnings(utils::data(list = name, package = package, envir = loaded))
+        if (exists(name, loaded, inherits = FALSE)) loaded[[name]] else stop(e)
+      })
+      if (!is.data.frame(frame)) stop(name, " is not a data frame", call. = FALSE)
+      parts <- list(names = enc2utf8(names(frame)))
+      for (i in seq_along(frame)) {
+        column <- frame[[i]]
+        kind <- if (inherits(column, "Date")) "date" else if (is.factor(column)) "factor" else
+          typeof(column)
+        if (is.character(column)) column <- factor(column)
+        parts[[paste("kind", i)]] <- kind
+        parts[[paste("levels", i)]] <- enc2utf8(as.character(levels(column)))
+        parts[[paste("values", i)]] <- as.numeric(column)
+      }
+      parts
+    }
+  )
+
+  # Conditions come back as values, so that none reaches the console or unwinds through Python.
+  function(name, ...) {
+    warned <- character()
+    result <- tryCatch(
+      withCallingHandlers(
+        functions[[name]](...),
+        warning = function(w) {
+          warned <<- c(warned, conditionMessage(w))
+          invokeRestart("muffleWarning")
+        },
+        message = function(m) invokeRestart("muffleMessage")
+      ),
+      error = function(e) list(.error = conditionMessage(e)),
+      interrupt = function(i) list(.interrupt = 1)
+    )
+    c(result, list(.warnings = warned))
+  }
+})
