@@ -1,0 +1,46 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin import RecurrentQuantileFitter
+
+ROOT = Path(__file__).resolve().parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def point_fit(df, fitter=None, **fit_args):
+    return RecurrentQuantileFitter(n_bootstrap=0, **(fitter or {})).fit(df, **fit_args)
+
+
+def assert_same_curves(fit, expected, tolerance=2e-3):
+    """Two runs of the default method agree as far as its stopping rule reaches."""
+    np.testing.assert_allclose(fit.coefficients_, expected, rtol=0, atol=tolerance)
+
+
+def frame(*rows):
+    return pd.DataFrame(rows, columns=["id", "start", "stop", "event"])
+
+
+def repeated(df, weights):
+    """Each subject as many times as its weight, under new ids."""
+    copies = [
+        df[weights > copy].assign(id=lambda d, c=copy: d["id"] + c * 10**6)
+        for copy in range(weights.max())
+    ]
+    return pd.concat(copies, ignore_index=True)
+
+
+def check_loss(X, y, weights, tau, b):
+    residuals = y - X @ b
+    return np.sum(weights * residuals * (tau - (residuals < 0)))
+
+
+def run_python(code, *arguments, cwd=None, **environment):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment, timeout=300
+    )

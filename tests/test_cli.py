@@ -1,0 +1,121 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rqr_plugin import __version__
+from rqr_plugin.cli.main import main
+
+
+@pytest.fixture
+def fit(tmp_path):
+    def run(df, *flags):
+        df.to_csv(tmp_path / "events.csv", index=False)
+        return main(
+            [
+                "fit",
+                str(tmp_path / "events.csv"),
+                "--n-bootstrap",
+                "0",
+                "--out",
+                str(tmp_path / "out"),
+                *flags,
+            ]
+        )
+
+    return run
+
+
+def written(tmp_path):
+    return pd.read_csv(tmp_path / "out" / "coefficients.csv", index_col="tau")
+
+
+def test_help_and_version(capsys):
+    for flags in (["--version"], ["--help"], ["fit", "--help"], ["verify", "--help"]):
+        with pytest.raises(SystemExit, match="0"):
+            main(flags)
+    assert capsys.readouterr().out.startswith(f"rqr {__version__}\n")
+
+
+def test_demo(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+    shown = capsys.readouterr().out
+    assert "simulated" in shown
+    assert "200 of 200 replicates" in shown
+    assert (tmp_path / "rqr-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fit_writes_tables_and_figures(fit, clean, expected, tmp_path, capsys):
+    df = clean.set_axis(["Patient", "START", "Stop", "Status", "X1", "x2"], axis=1).assign(
+        other=clean["stop"]
+    )
+    flags = [
+        "--id-col",
+        "patient",
+        "--event-col",
+        "status",
+        "--event-coding",
+        "1,2",
+        "--formula",
+        "x1 + x2",
+    ]
+    assert fit(df, *flags, "--n-bootstrap", "10") == 0
+    np.testing.assert_allclose(written(tmp_path), expected, atol=1e-9)
+    assert len(list((tmp_path / "out").iterdir())) == 8
+    shown = capsys.readouterr()
+    assert "se(coef)" in shown.out
+    assert "Bootstrap" not in shown.err
+
+
+def test_progress_bar_on_a_terminal(fit, clean, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    fit(clean, "--n-bootstrap", "4")
+    assert "4/4" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("layout", ["event-times", "gap-times"])
+def test_other_layouts(fit, clean, expected, tmp_path, layout):
+    time = clean["stop"] - (clean["start"] if layout == "gap-times" else 0)
+    assert fit(clean.drop(columns=["start", "stop"]).assign(time=time), "--layout", layout) == 0
+    np.testing.assert_allclose(written(tmp_path), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--stop-col", "stopp"], "Did you mean 'stop'"),
+        (["--method", "best"], "naive, paper, smoothed"),
+        (["--taus", "2"], "between 0 and 1"),
+        (["--end-col", "x1"], "go with --layout"),
+    ],
+)
+def test_errors_are_messages(fit, clean, capsys, flags, message):
+    assert fit(clean, *flags) == 2
+    error = capsys.readouterr().err
+    assert error.startswith("rqr: error: ")
+    assert message in error
+
+
+def test_missing_file(capsys):
+    assert main(["fit", "no-such-file.csv"]) == 2
+    assert "no-such-file.csv" in capsys.readouterr().err
+
+
+def test_warnings_are_one_line(fit, clean, capsys):
+    assert fit(clean.assign(x1=clean["x1"].mask(clean["id"] == 3)), "--missing", "drop") == 0
+    assert (
+        "rqr: warning: Column 'x1' has missing values, so 1 of 120 subjects are left out: id 3."
+        in capsys.readouterr().err.splitlines()
+    )
+
+
+def test_plugins_lists_providers(example_plugin, capsys):
+    assert main(["plugins"]) == 0
+    lines = [line.split(None, 2) for line in capsys.readouterr().out.splitlines()]
+    for line in (
+        ["method", "smoothed", "rqr-plugin"],
+        ["solver", "r-quantreg", "rqr-plugin (r-bridge)"],
+        ["solver", "highs", "rqr-example-plugin (example)"],
+    ):
+        assert line in lines

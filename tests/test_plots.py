@@ -1,0 +1,87 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from designs import draw
+from helpers import point_fit
+from rqr_plugin import ProportionalIntensityFitter, plot_events
+
+
+def line(ax, label):
+    (found,) = [line for line in ax.lines if line.get_label() == label]
+    return found.get_ydata()
+
+
+def test_one_panel_a_coefficient(fitted, paper_data):
+    axes = fitted.plot(naive=True, proportional=True)
+    assert [ax.get_title() for ax in axes] == ["Intercept", "x1", "x2"]
+    np.testing.assert_allclose(line(axes[2], "estimate"), fitted.coefficients_["x2"])
+    np.testing.assert_allclose(
+        line(axes[2], "naive"), point_fit(paper_data, {"method": "naive"}).coefficients_["x2"]
+    )
+    np.testing.assert_allclose(
+        line(axes[2], "proportional intensity"),
+        ProportionalIntensityFitter().fit(paper_data).params_["x2"],
+    )
+    assert len({line.get_linestyle() for line in axes[2].lines[:3]}) == 3
+
+
+@pytest.mark.parametrize("band", ["normal", "percentile", "simultaneous"])
+def test_band_is_the_one_asked_for(fitted, band):
+    heights = fitted.plot("x1", band=band).collections[0].get_paths()[0].vertices[:, 1]
+    np.testing.assert_allclose(
+        np.unique(heights), np.unique(fitted.confidence_bands(band).xs("x1", level=1))
+    )
+
+
+def test_every_plot_takes_and_returns_axes(fitted, paper_data):
+    rates = ProportionalIntensityFitter().fit(paper_data)
+    for plot in (
+        lambda ax: fitted.plot("x1", ax=ax, c="red"),
+        lambda ax: fitted.plot(ax=ax),
+        lambda ax: fitted.plot_baseline_mean(ax=ax),
+        lambda ax: fitted.plot_partial_effects_on_outcome("x2", [0, 1], ax=ax),
+        lambda ax: rates.plot(ax=ax),
+        lambda ax: plot_events(paper_data, ax=ax),
+    ):
+        figure, ax = plt.subplots()
+        assert plot(ax) is ax
+        assert ax.get_xlabel()
+        figure.canvas.draw()
+    assert len(plt.get_fignums()) == 6
+    with pytest.raises(ValueError, match="needs 3 Axes"):
+        fitted.plot(ax=plt.subplots(2)[1])
+
+
+def test_uninformed_levels_are_hatched():
+    fit = point_fit(draw("gamma-2", 0)[0])
+    (patch,) = fit.plot("x1").patches
+    assert (patch.get_x(), patch.get_x() + patch.get_width()) == pytest.approx(
+        (0.02, fit.informative_range_[0])
+    )
+
+
+@pytest.mark.parametrize("y", ["risk_quantiles", "cumulative_events", "survival_function"])
+def test_partial_effects_draw_the_predictions(clean, y):
+    df = clean.assign(x2=clean["x2"].map({0: "a", 1: "b"}))
+    fit = point_fit(df, formula="scale(x1) + x2")
+    ax = fit.plot_partial_effects_on_outcome(["x1", "x2"], [[0.2, "a"], [0.7, "b"]], y=y)
+    np.testing.assert_allclose(
+        line(ax, "x1 = 0.7, x2 = b"),
+        getattr(fit, f"predict_{y}")(df.head(1).assign(x1=0.7, x2="b")).iloc[:, 0],
+    )
+
+
+def test_events_plot_has_every_subject_and_event(clean):
+    ax = plot_events(clean)
+    assert (len(ax.collections[0].get_segments()), len(ax.lines[0].get_xdata())) == (
+        120,
+        clean["event"].sum(),
+    )
+
+
+def test_names_are_not_read_as_mathematics(clean):
+    fit = point_fit(clean.rename(columns={"x1": r"cost $\nope$"}), {"random_state": 0})
+    for axes in (fit.plot(), fit.check_assumptions(advice=False).plot()):
+        axes[0].figure.canvas.draw()
+    assert r"\$" in fit.plot()[1].get_title()
