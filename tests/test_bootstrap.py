@@ -82,7 +82,8 @@ def test_replicates_that_lose_a_category_are_counted(paper_data, capsys):
 def test_replicates_that_raise_are_counted(install, clean):
     install(
         "moody",
-        "def method(problem):\n    assert problem.nearby is None, 'no replicates'\n    return problem.naive()\n"
+        "def method(problem):\n    assert problem.nearby is None, 'no replicates'\n"
+        "    return problem.naive()\n"
         "@hookimpl\ndef rqr_methods():\n    return {'moody': method}",
     )
     with pytest.warns(ConvergenceWarning, match="24 raised AssertionError: no replicates"):

@@ -33,7 +33,8 @@ class _StopSignal:
         return type(self), ()
 
 
-@dataclass(frozen=True)
+# Dask hashes the callable, which its arrays would prevent if it compared by value.
+@dataclass(frozen=True, eq=False)
 class _Batch:
     """Holds the data as a callable, because Dask keeps a large argument on one worker only
     and cannot recover it if that worker dies."""
