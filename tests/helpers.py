@@ -10,6 +10,8 @@ from rqr_plugin import RecurrentQuantileFitter
 
 ROOT = Path(__file__).resolve().parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+# No group's size times one of these is a whole number, so quantile regressions are unique.
+ODD_TAUS = np.linspace(0.04371, 0.95832, 20)
 
 
 def point_fit(df, fitter=None, **fit_args):

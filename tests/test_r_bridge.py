@@ -6,7 +6,7 @@ import pytest
 
 import real_data
 from designs import with_gaps
-from helpers import point_fit
+from helpers import ODD_TAUS, point_fit, run_python
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.cli.main import main
 from rqr_plugin.estimation.problem import Step
@@ -109,7 +109,7 @@ def test_r_as_the_solver_with_a_threaded_bootstrap(method):
         RecurrentQuantileFitter(
             method=method,
             solver=solver,
-            taus=COARSE + 0.001 * (COARSE < 0.5),
+            taus=ODD_TAUS,
             n_bootstrap=4,
             n_jobs=2,
             random_state=0,
@@ -118,6 +118,15 @@ def test_r_as_the_solver_with_a_threaded_bootstrap(method):
     )
     np.testing.assert_allclose(theirs.coefficients_, ours.coefficients_, atol=1e-5)
     np.testing.assert_allclose(theirs.standard_errors_, ours.standard_errors_, atol=1e-4)
+
+
+def test_starting_r_leaves_later_processes_their_own_libraries():
+    run = run_python(
+        "import os, subprocess, rqr_rbridge; rqr_rbridge.load_r_dataset('cgd'); "
+        "subprocess.run(['printenv', 'LD_LIBRARY_PATH'])",
+        LD_LIBRARY_PATH="/mine",
+    )
+    assert run.stdout == "/mine\n", run.stderr
 
 
 def test_calls_from_many_threads_and_tiny_weights():

@@ -2,8 +2,10 @@
 
 import contextlib
 import io
+import os
 import threading
 import warnings
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -14,6 +16,7 @@ import numpy as np
 from rqr_rbridge.installation import advice, find_r
 
 _LOCK = threading.RLock()
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 
 
 class RError(RuntimeError):
@@ -24,7 +27,23 @@ class RWarning(RuntimeWarning):
     """A warning in R."""
 
 
+@contextlib.contextmanager
+def _own_library_path() -> Iterator[None]:
+    """Undo R's additions to the library path, which can break any Python started later.
+
+    They put the system's libpython ahead of the one that a worker process was built for.
+    """
+    before = os.environ.get(_LIBRARY_PATH)
+    try:
+        yield
+    finally:
+        os.environ[_LIBRARY_PATH] = before or ""
+        if before is None:
+            del os.environ[_LIBRARY_PATH]
+
+
 @cache
+@_own_library_path()
 def _start() -> tuple[Any, Any]:
     """rpy2's low-level interface, which needs no converters, and the R function to call."""
     # A broken R would end this process as it starts, so it is tried in another one first.
