@@ -4,7 +4,7 @@ from lifelines.exceptions import ConvergenceError, StatisticalWarning
 
 from designs import DESIGNS, draw, with_gaps
 from helpers import frame, point_fit
-from rqr_plugin import DataError, simulate
+from rqr_plugin import simulate
 from rqr_plugin.data.records import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.baseline import nelson_aalen, self_consistent
@@ -70,11 +70,18 @@ def test_gapped_baseline_does_not_collapse():
     assert np.all(follow_up.exposure(nelson_aalen(follow_up, np.ones(2))) > 0.01)
 
 
-def test_totals_alone_cannot_give_a_baseline():
-    df = simulate(DESIGNS["lognormal-5"], 100, random_state=0)
-    totals = df.groupby("id", as_index=False).agg({"start": "min", "stop": "max", "event": "sum"})
-    with pytest.raises(DataError, match="very end of their subject's follow-up"):
-        point_fit(totals, event_coding="count")
+def test_totals_alone_assume_a_constant_rate():
+    # The simulated rate is constant, so the event times add nothing.
+    df = simulate(
+        DESIGNS["lognormal-5"],
+        5000,
+        censoring=lambda rng, n: rng.uniform(0.2, 1, n),
+        random_state=0,
+    )
+    totals = df.groupby("id").last().assign(start=0, event=df.groupby("id")["event"].sum())
+    with pytest.warns(StatisticalWarning, match="a constant rate is assumed"):
+        fit = point_fit(totals, event_coding="count")
+    np.testing.assert_allclose(fit.coefficients_, point_fit(df).coefficients_, atol=0.05)
     assert point_fit(totals.assign(stop=1), event_coding="count").converged_
 
 

@@ -25,6 +25,9 @@ def product_limit(follow_up: FollowUp, weights: Floats) -> Floats:
 
 
 def _estimate(follow_up: FollowUp, weights: Floats, *, product: bool) -> Floats:
+    if follow_up.untimed:
+        # Totals say nothing of the baseline's shape, so the rate is taken as constant.
+        return np.append(0.0, follow_up.times - follow_up.origin)
     if not follow_up.unbroken:
         return self_consistent(follow_up, weights)
     mean = np.zeros(len(follow_up.times) + 1)

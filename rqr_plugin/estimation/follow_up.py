@@ -47,6 +47,16 @@ class FollowUp:
         """Whether there is no late entry and no gap, as the paper assumes."""
         return len(self.window_start) == self.n and bool(np.all(self.window_start == self.origin))
 
+    @cached_property
+    def final(self) -> Bools:
+        """Which events fall at the very end of their subject's follow-up."""
+        return self.times[self.event_time] == self.ends[self.event_subject]
+
+    @cached_property
+    def untimed(self) -> bool:
+        """Whether the events are only totals at the end of follow-ups of unequal length."""
+        return bool(self.final.all() and np.ptp(self.ends) > 0)
+
     def events_by_time(self, weights: Floats) -> Floats:
         """The weighted number of events at each time."""
         counts = weights.take(self.event_subject)

@@ -131,7 +131,7 @@ def _run(estimator: Estimator, subjects: Subjects, settings: Settings, **options
 def _check_timing(subjects: Subjects) -> None:
     """The baseline's shape comes from events that happen before their subject's follow-up ends."""
     follow_up = subjects.follow_up
-    final = follow_up.times[follow_up.event_time] == follow_up.ends[follow_up.event_subject]
+    final = follow_up.final
     share = np.average(
         final, weights=follow_up.event_count * subjects.weights[follow_up.event_subject]
     )
@@ -140,12 +140,18 @@ def _check_timing(subjects: Subjects) -> None:
         return
     column = f"the events in column {subjects.schema.event_col!r}"
     remedy = "Give the time of each event, and a last row that runs on to the end of follow-up."
-    if final.all():
-        raise DataError(
+    if follow_up.untimed:
+        single = (
+            " With at most one event a subject, the data say next to nothing of how risk varies: "
+            "prefer ProportionalIntensityFitter."
+        )
+        warn(
             f"All {column} fall at the very end of their subject's follow-up "
             f"({subjects_named(subjects.ids[follow_up.counts > 0])}), so the shape of the baseline "
-            f"cannot be estimated. {remedy}"
+            f"cannot be estimated, and a constant rate is assumed. {remedy}"
+            + (single if follow_up.counts.max() == 1 else "")
         )
+        return
     finding = (
         f"Every subject's follow-up ends on one of {column}"
         if everyone

@@ -38,8 +38,11 @@ def fit_facts(model: Model) -> dict[str, Any]:
         f", bandwidth {settings.bandwidth:.2g}" if settings.method == "smoothed" else ""
     )
     baseline = settings.baseline
-    if not model.subjects.follow_up.unbroken and baseline in ("nelson-aalen", "product-limit"):
-        baseline = "self-consistent, for late entry or gaps"
+    if baseline in ("nelson-aalen", "product-limit"):
+        if model.subjects.follow_up.untimed:
+            baseline = "a constant rate, assumed for want of event times"
+        elif not model.subjects.follow_up.unbroken:
+            baseline = "self-consistent, for late entry or gaps"
     return data_facts(model.subjects) | {
         "method": f"{method}; {iteration_fact(model.converged, model.n_iter)}",
         "solver, baseline": f"{settings.solver}, {baseline}",
