@@ -14,6 +14,9 @@ from rqr_plugin.data.faults import Faults, listed
 
 EventCoding = str | Collection[Any]
 
+# Times that differ by less than this share of their size are one time.
+ROUNDING = 1e-9
+
 _WORDS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _ISO_DATE = r"\s*\d{4}-\d\d-\d\d"
 
@@ -106,6 +109,10 @@ def read_time(column: pd.Series, owners: Owners, faults: Faults) -> tuple[Floats
     missing = np.isnan(values) & ~unreadable
     infinite = np.isinf(values)
     negative = (values < 0) & ~infinite
+    if negative.any():
+        # A subtraction can leave what should be 0 just below it.
+        rounded = negative & (values >= -ROUNDING * values[np.isfinite(values)].max())
+        values, negative = np.where(rounded, 0.0, values), negative & ~rounded
     if infinite.any() or negative.any():
         faults.add(
             f"{name} has infinite times",

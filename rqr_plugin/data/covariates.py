@@ -42,7 +42,7 @@ def subject_weights(column: pd.Series, owners: Owners, faults: Faults) -> Floats
         "are not supported. Remove subjects of weight 0.",
         owners.of(unreadable | ~(whole | np.isnan(values))),
     )
-    values = np.where(unreadable, 1.0, values)
+    values = np.where(unreadable | np.isinf(values), 1.0, values)
     return one_each(values, owners, column.name, "Give each subject one weight.", faults)
 
 

@@ -6,12 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.columns import Owners, as_time, read_time
+from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_time
 from rqr_plugin.data.faults import Faults, subjects_named
 from rqr_plugin.exceptions import warn
-
-# Times that differ by less than this share of their size are one time.
-ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.columns import Owners, as_time, read_ids, read_time
+from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_ids, read_time
 from rqr_plugin.data.covariates import one_each
 from rqr_plugin.data.faults import Faults, check_frame, listed
-from rqr_plugin.data.intervals import ROUNDING
 from rqr_plugin.exceptions import DataError
 
 

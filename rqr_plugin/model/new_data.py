@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.data.columns import read_ids
+from rqr_plugin.data.columns import ROUNDING, read_ids
 from rqr_plugin.data.covariates import subject_covariate
 from rqr_plugin.data.faults import Faults, check_frame, listed, subjects_named
-from rqr_plugin.data.intervals import ROUNDING
 from rqr_plugin.data.records import Records, read_records, with_id_column
 from rqr_plugin.exceptions import DataError, warn
 from rqr_plugin.model.fitted import Model
