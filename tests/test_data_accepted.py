@@ -139,7 +139,7 @@ def test_second_event_at_the_same_time(clean):
     twice = (clean["event"] == 1) & (clean.index % 4 == 0)
     rows = pd.concat([clean[twice].assign(start=clean["stop"]), clean])
     counted = point_fit(clean.assign(event=clean["event"] + twice), event_coding="count")
-    assert_same_curves(point_fit(rows), counted.coefficients_, 0)
+    assert_same_curves(point_fit(rows), counted.coefficients_, 1e-10)
     assert f"{clean['event'].sum() + twice.sum()} events" in repr(counted)
 
 

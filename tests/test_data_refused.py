@@ -9,7 +9,8 @@ from rqr_plugin import DataError, ProportionalIntensityFitter, RecurrentQuantile
 
 
 def put(df, column, value, subject=7):
-    return df.assign(**{column: df[column].mask(df["id"] == subject, value)})
+    column_values = df[column].astype(float) if isinstance(value, float) else df[column]
+    return df.assign(**{column: column_values.mask(df["id"] == subject, value)})
 
 
 FAULTS = {

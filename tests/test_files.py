@@ -5,11 +5,11 @@ from rqr_plugin import DataError, read_events
 from rqr_plugin.files.writing import write_table
 
 TEXT = (
-    "id,start,stop,event,région,dose\nNA,0,1.5,1,Île,\n007,0,1250.25,0,Genève,2\n7,0,3,0,None,4\n"
+    "id,start,stop,event,région,dose\nNA,0,1.5,1,Île,\n007,0,1250.25,0,Genève,2\nB7,0,3,0,None,4\n"
 )
 TABLE = pd.DataFrame(
     {
-        "id": ["NA", "007", "7"],
+        "id": ["NA", "007", "B7"],
         "start": 0,
         "stop": [1.5, 1250.25, 3],
         "event": [1, 0, 0],
@@ -101,6 +101,10 @@ def test_numbers_survive_exactly(read, paper_data):
 
 def test_na_among_numeric_ids_is_missing(read):
     assert read("id,x\n1,1\nNA,2\n")["id"].isna().tolist() == [False, True]
+
+
+def test_leading_zeros_keep_ids_apart(read):
+    assert read("id,x\n007,1\n7,2\n")["id"].tolist() == ["007", "7"]
 
 
 def test_row_labels_are_left_out_with_a_word(read):

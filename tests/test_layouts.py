@@ -86,7 +86,10 @@ def test_dates(tables, expected):
             "'time' has missing times",
         ),
         (
-            lambda e, s: (e.assign(time=e["time"].mask(~e.duplicated("id", keep=False))), s),
+            lambda e, s: (
+                e.assign(event=1, time=e["time"].where(e.duplicated("id", keep=False))),
+                s,
+            ),
             "'time' has missing times",
         ),
         (lambda e, s: (e.rename(columns={"time": "Time"}), s), "Did you mean 'Time'"),

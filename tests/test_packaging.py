@@ -56,7 +56,8 @@ def test_from_a_wheel_that_cannot_be_written_to(repository, tmp_path):
     (tmp_path / "blocked").touch()
 
     def fit(cache):
-        code = "import rqr_plugin as r; print(r.__file__, r.ProportionalIntensityFitter().fit(r.simulate()))"
+        code = "import rqr_plugin as r; "
+        code += "print(r.__file__, r.ProportionalIntensityFitter().fit(r.simulate()))"
         run = run_python(
             code,
             cwd=tmp_path,

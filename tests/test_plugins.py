@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rqr_plugin
-from helpers import point_fit
+from helpers import ODD_TAUS, point_fit
 from rqr_plugin import RecurrentQuantileFitter, get_fitter
 from rqr_plugin.exceptions import PluginError
 
@@ -24,7 +24,7 @@ def test_unknown_names_list_the_choices():
 
 
 def test_example_plugin_is_found_once_installed(example_plugin, clean):
-    options = {"method": "one-step", "taus": np.arange(1, 20) / 20}
+    options = {"method": "one-step", "taus": ODD_TAUS}
     theirs, ours = (point_fit(clean, options | {"solver": name}) for name in ("highs", "simplex"))
     assert theirs.n_iter_ == 1
     assert np.median(np.abs(theirs.coefficients_ - ours.coefficients_)) < 1e-8

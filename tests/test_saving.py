@@ -18,10 +18,14 @@ def df(clean):
 
 def test_predicts_identically_in_a_new_process(df, tmp_path):
     fit = RecurrentQuantileFitter(n_bootstrap=10, random_state=0).fit(df, formula=FORMULA)
-    use = "[fit.summary, fit.baseline_mean_, fit.predict_subject_risk(df), fit.predict_survival_function(df), fit.confidence_bands()]"
+    use = (
+        "[fit.summary, fit.baseline_mean_, fit.predict_subject_risk(df), "
+        "fit.predict_survival_function(df), fit.confidence_bands()]"
+    )
     (tmp_path / "in").write_bytes(pickle.dumps((fit, df)))
     run = run_python(
-        f"import pickle; fit, df = pickle.load(open('in', 'rb')); pickle.dump({use}, open('out', 'wb'))",
+        f"import pickle; fit, df = pickle.load(open('in', 'rb')); "
+        f"pickle.dump({use}, open('out', 'wb'))",
         cwd=tmp_path,
     )
     assert run.returncode == 0, run.stderr

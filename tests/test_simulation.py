@@ -7,12 +7,18 @@ from helpers import point_fit
 from rqr_plugin import DataError, simulate
 
 
+# Under t3 errors the mean count is infinite, so the paper's figure for it cannot be matched.
 @pytest.mark.parametrize(
-    ("design", "events"), [("normal", 24), ("t3", 25.8), ("heteroscedastic", 22.8), ("trial", 10.8)]
+    ("design", "events"), [("normal", 24), ("heteroscedastic", 22.8), ("trial", 10.8)]
 )
-def test_designs_match_the_papers_counts_and_their_own_truth(design, events):
+def test_designs_match_the_papers_counts(design, events):
+    df = simulate(design, 20_000, random_state=0)
+    assert df["event"].sum() / 20_000 == pytest.approx(events, rel=0.06)
+
+
+@pytest.mark.parametrize("design", ["normal", "t3", "heteroscedastic", "trial"])
+def test_designs_match_their_own_truth(design):
     df, truth = simulate(design, 20_000, random_state=0, return_truth=True)
-    assert df["event"].sum() / 20_000 == pytest.approx(events, rel=0.15 if design == "t3" else 0.06)
     X = df.groupby("id").first().iloc[:, 3:].assign(Intercept=1)
     quantiles = X @ truth.coefficients_at([0.1, 0.5, 0.9]).T
     assert quantiles.gt(np.log(truth.risks), axis=0).mean().tolist() == pytest.approx(

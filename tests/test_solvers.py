@@ -80,9 +80,14 @@ def test_statsmodels_honours_weights():
     rng = np.random.default_rng(0)
     X, y = np.column_stack([np.ones(300), rng.normal(size=300)]), rng.normal(size=300)
     weights = np.exp(y)
-    np.testing.assert_allclose(
-        statsmodels_solver(X, y, weights, TAUS), simplex(X, y, weights, TAUS), atol=5e-3
-    )
+
+    def losses(curves):
+        return np.array([check_loss(X, y, weights, *at) for at in zip(TAUS, curves, strict=True)])
+
+    # It is iterative, and where the loss is flat it stops some way from the exact coefficients.
+    least = losses(simplex(X, y, weights, TAUS))
+    np.testing.assert_allclose(losses(statsmodels_solver(X, y, weights, TAUS)), least, rtol=1e-4)
+    assert (losses(simplex(X, y, np.ones(300), TAUS)) > 1.1 * least).all()
 
 
 @pytest.fixture(params=["paper", "smoothed"])

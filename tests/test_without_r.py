@@ -26,7 +26,8 @@ def test_missing_r_gives_one_message(tmp_path):
 @pytest.mark.r
 def test_missing_rpy2_gives_the_version_for_this_r():
     run = run_python(
-        "import sys; sys.modules['rpy2'] = None; import rqr_rbridge; rqr_rbridge.load_r_dataset('cgd')"
+        "import sys; sys.modules['rpy2'] = None; "
+        "import rqr_rbridge; rqr_rbridge.load_r_dataset('cgd')"
     )
     assert "ImportError: The R bridge cannot start with R" in run.stderr
     assert "pip install 'rpy2" in run.stderr

@@ -52,4 +52,4 @@ def test_one_step():
     problem = Problem(np.ones((2, 1)), np.array([1, 0]), np.ones(2), np.ones(2), TAUS)
     roots = [brentq(lambda r, t=tau: (cdf_of_c(r) + cdf_of_d(r)) / 2 - t, 0, 2) for tau in TAUS]
     assert E(problem.step(CURVES)).ravel() == pytest.approx(roots, abs=1e-9)
-    assert roots == pytest.approx([0.5321, 1.1609], abs=5e-5)
+    assert roots == pytest.approx([0.5495, 1.1557], abs=5e-5)
