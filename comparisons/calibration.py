@@ -52,7 +52,7 @@ def frailty_size(seed: int, design: str, n: int) -> bool:
 def main(argv: list[str] | None = None) -> None:
     """Write calibration.csv."""
     args = options(__doc__, argv)
-    sets, n, replicates = (2, 150, 20) if args.quick else (1000, 500, 200)
+    sets, n, replicates = (2, 150, 20) if args.quick else (500, 500, 200)
     columns = {
         design: pd.DataFrame(repeat(args, sets, inference, design, n, replicates))
         .astype(float)
@@ -60,12 +60,12 @@ def main(argv: list[str] | None = None) -> None:
         for design in ("normal", "heteroscedastic")
     }
     columns["no-frailty"] = pd.Series(
-        {"rejects: no frailty": np.mean(repeat(args, 2 * sets, frailty_size, "no-frailty", n))}
+        {"rejects: no frailty": np.mean(repeat(args, 4 * sets, frailty_size, "no-frailty", n))}
     )
     table = pd.DataFrame(columns).loc[columns["normal"].index].rename_axis("measure").reset_index()
     configuration = {
         "data sets": sets,
-        "data sets without frailty": 2 * sets,
+        "data sets without frailty": 4 * sets,
         "subjects": n,
         "replicates": replicates,
     }

@@ -15,7 +15,7 @@ from designs import draw
 from rqr_plugin import RecurrentQuantileFitter
 
 TAUS = np.arange(2, 99) / 100
-SETS = {"normal": 500, "t3": 500, "heteroscedastic": 500, "lognormal-5": 200, "gamma-2": 200}
+SETS = {"normal": 500, "t3": 500, "heteroscedastic": 500, "lognormal-5": 100, "gamma-2": 100}
 LINES = {
     "smoothed": {"color": "#14406b", "linewidth": 1.8},
     "paper": {"color": "#e08a4c", "linewidth": 1.0},
