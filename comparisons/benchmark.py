@@ -195,7 +195,7 @@ def main(argv: list[str] | None = None) -> None:
     """Write benchmark.csv."""
     args = options(__doc__, argv)
     n, taus, rows, sizes = (
-        (40, np.arange(1, 20) / 20, 1000, [100, 1000])
+        (50, np.arange(1, 20) / 20, 1000, [100, 1000])
         if args.quick
         else (500, np.arange(2, 99) / 100, 100_000, [10**4, 10**5, 10**6])
     )
