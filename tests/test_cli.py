@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from helpers import point_fit
 from rqr_plugin import __version__
 from rqr_plugin.cli.main import main
 
@@ -56,7 +57,7 @@ def test_fit_writes_tables_and_figures(fit, clean, expected, tmp_path, capsys):
         "--event-col",
         "status",
         "--event-coding",
-        "1,2",
+        "1",
         "--formula",
         "x1 + x2",
     ]
@@ -66,6 +67,16 @@ def test_fit_writes_tables_and_figures(fit, clean, expected, tmp_path, capsys):
     shown = capsys.readouterr()
     assert "se(coef)" in shown.out
     assert "Bootstrap" not in shown.err
+
+
+def test_range_of_the_averages_and_tables_left_from_an_earlier_run(fit, clean, tmp_path, capsys):
+    assert fit(clean, "--n-bootstrap", "10", "--lower", "0.5", "--upper", "0.8") == 0
+    averages = pd.read_csv(tmp_path / "out" / "average_effects.csv")["coef"]
+    np.testing.assert_allclose(averages, point_fit(clean).average_effects(0.5, 0.8)["coef"])
+    assert fit(clean, "--taus", "0.25,0.5,0.75") == 0
+    shown = capsys.readouterr()
+    assert "over tau from 0.25 to 0.75" in shown.out
+    assert "constancy.csv is from an earlier run" in shown.err
 
 
 def test_progress_bar_on_a_terminal(fit, clean, monkeypatch, capsys):

@@ -152,6 +152,13 @@ def build_parser() -> argparse.ArgumentParser:
     group.add_argument(
         "--alpha", type=float, default=0.05, help="one minus the confidence level (default: 0.05)"
     )
+    for flag, end, level in (("--lower", "lowest", 0.1), ("--upper", "highest", 0.9)):
+        group.add_argument(
+            flag,
+            type=float,
+            metavar="TAU",
+            help=f"the {end} level of the averages and tests in --out (default: {level})",
+        )
     group.add_argument(
         "--n-jobs", type=int, default=-1, metavar="N", help="workers (default: every core)"
     )

@@ -31,6 +31,8 @@ def load(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     )
     if args.layout != "event-times" and (args.end_col or args.entry_col):
         raise ValueError("--end-col and --entry-col go with --layout event-times.")
+    if args.end_col and "0" in args.event_coding.split(","):
+        raise ValueError("With --end-col, the code 0 closes follow-up. Recode the events as 1.")
     if args.layout == "intervals":
         return df, fit_args
     if args.layout == "gap-times":

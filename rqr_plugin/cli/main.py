@@ -40,7 +40,8 @@ def _fit(args: Namespace) -> int:
     fitter.fit(df, show_progress=sys.stderr.isatty(), **fit_args)
     fitter.print_summary()
     if args.out is not None:
-        print(f"Wrote to {args.out}: {', '.join(write_results(fitter, args.out))}")
+        written = write_results(fitter, args.out, args.lower, args.upper)
+        print(f"Wrote to {args.out}: {', '.join(written)}")
     return 0
 
 

@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter
+from rqr_plugin.exceptions import DataError, warn
 from rqr_plugin.files.writing import write_table
 
 
@@ -25,20 +27,44 @@ def save_figure(axes: Any, path: Path) -> None:
     plt.close(figure)
 
 
-def write_results(fitter: RecurrentQuantileFitter, folder: Path) -> list[str]:
+def _over_a_range(
+    fitter: RecurrentQuantileFitter, lower: float | None, upper: float | None
+) -> dict[str, pd.DataFrame | None]:
+    """The tables that use a range of levels, or None for those that this fit cannot give."""
+    taus = fitter.coefficients_.index
+    asked = lower is not None or upper is not None
+    lower = max(taus[0], 0.1) if lower is None else lower
+    upper = min(taus[-1], 0.9) if upper is None else upper
+    tables = dict.fromkeys(["average_effects", "comparison", "constancy"])
+    if lower >= upper and not asked:
+        return tables
+    print(f"Average effects and constancy tests are over tau from {lower:g} to {upper:g}.")
+    tables["average_effects"] = fitter.average_effects(lower, upper)
+    if fitter.coefficients_.shape[1] > 1:
+        if fitter.standard_errors_.notna().all():
+            tested = fitter.constancy_test(lower, upper)
+            tables["constancy"] = tested.summary.rename_axis("covariate")
+        try:
+            tables["comparison"] = fitter.compare_with_proportional(lower, upper)
+        except DataError as error:
+            warn(f"comparison.csv is not written. {error}")
+    return tables
+
+
+def write_results(
+    fitter: RecurrentQuantileFitter, folder: Path, lower: float | None, upper: float | None
+) -> list[str]:
     """Write what the fit supports, and return the files' names."""
     tables = {
         "summary": fitter.summary,
         "coefficients": fitter.coefficients_,
         "baseline_mean": fitter.baseline_mean_,
     }
-    taus, slopes = fitter.coefficients_.index, fitter.coefficients_.shape[1] > 1
-    if taus[0] <= 0.1 and taus[-1] >= 0.9:
-        tables["average_effects"] = fitter.average_effects()
-        if slopes:
-            tables["comparison"] = fitter.compare_with_proportional()
-        if slopes and fitter.standard_errors_.notna().all():
-            tables["constancy"] = fitter.constancy_test().summary.rename_axis("covariate")
+    for name, table in _over_a_range(fitter, lower, upper).items():
+        if table is not None:
+            tables[name] = table
+        elif (folder / f"{name}.csv").exists():
+            warn(f"{folder / name}.csv is from an earlier run: this fit does not give that table.")
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
 
