@@ -42,7 +42,7 @@ def cross_validate(
         raise TypeError(
             "fitter must be an instance with a score method, such as RecurrentQuantileFitter()."
         )
-    df = with_id_column(df, fit_args.get("id_col", "id"))
+    df = with_id_column(df, fit_args.get("id_col", "id"), fit_args.get("start_col", "start"))
     fold = assign_folds(
         df, fit_args.get("id_col", "id"), fit_args.get("cluster_col"), k, random_state
     )

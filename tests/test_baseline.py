@@ -83,8 +83,3 @@ def test_totals_alone_assume_a_constant_rate():
         fit = point_fit(totals, event_coding="count")
     np.testing.assert_allclose(fit.coefficients_, point_fit(df).coefficients_, atol=0.05)
     assert point_fit(totals.assign(stop=1), event_coding="count").converged_
-
-
-def test_follow_up_that_always_ends_on_an_event_warns(paper_data):
-    with pytest.warns(StatisticalWarning, match="Every subject's follow-up ends on"):
-        point_fit(paper_data[paper_data["event"] == 1])

@@ -145,7 +145,7 @@ def test_second_event_at_the_same_time(clean):
 
 @pytest.mark.parametrize(
     ("codes", "coding"),
-    [((2, 1), [1]), (("death", "Relapse"), ["relapse"]), ((0.0, 3.0), {"3", 4})],
+    [((2, 1), [1]), (("death", "Relapse"), ["relapse"]), ((0.0, 3.0), {"3"})],
 )
 def test_status_columns(clean, expected, codes, coding):
     assert_same_curves(

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.exceptions import StatisticalWarning
 
 from helpers import assert_same_curves, point_fit
 from rqr_plugin import DataError, from_event_times, from_gap_times
@@ -19,7 +20,8 @@ def tables(clean):
 def test_by_hand():
     events = pd.DataFrame({"id": ["b", "a", "a", "a"], "time": [5, 4, 1, 4]})
     subjects = pd.DataFrame({"id": ["a", "b", "c"], "end": [6, 5, 2], "entry": [0, 3, 0]})
-    found = from_event_times(events, end_col="end", entry_col="entry", subjects=subjects)
+    with pytest.warns(StatisticalWarning, match="rows are repeated"):
+        found = from_event_times(events, end_col="end", entry_col="entry", subjects=subjects)
     assert found.to_numpy().tolist() == [
         ["a", 0, 1, 1],
         ["a", 1, 4, 1],

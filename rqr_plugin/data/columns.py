@@ -11,6 +11,7 @@ from pandas.api import types
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.faults import Faults, listed
+from rqr_plugin.exceptions import warn
 
 EventCoding = str | Collection[Any]
 
@@ -60,6 +61,14 @@ def read_ids(column: pd.Series, faults: Faults) -> Owners:
             "Fill in the ids or remove those rows. If an id is the text 'NA', read the file "
             "with read_events, which keeps it.",
         )
+    if not types.is_numeric_dtype(ids.dtype):
+        alike = ids.astype(str).str.strip().duplicated(keep=False)
+        if alike.any():
+            faults.add(
+                f"Column {column.name!r} has ids that differ only in type or spacing: "
+                f"{listed(map(repr, sorted(ids[alike].tolist(), key=lambda v: str(v).strip())))}",
+                "Spell each subject's id one way, as with .astype(str).str.strip().",
+            )
     return Owners(codes, ids.rename(column.name))
 
 
@@ -69,6 +78,10 @@ def read_numbers(column: pd.Series) -> tuple[Floats, Bools]:
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
     codes, values = factorize(column)
     numbers = pd.to_numeric(values.astype(str), errors="coerce").to_numpy(dtype=float)
+    if types.is_object_dtype(column.dtype):
+        # As text, True and False are not numbers.
+        held = values.astype(object)
+        numbers = np.select([held == 1, held == 0], [1.0, 0.0], numbers)
     read = np.append(numbers, np.nan)[codes]
     return read, np.isnan(read) & (codes >= 0)
 
@@ -145,6 +158,19 @@ def _code(value: Any) -> float | str:
         return float(text)
     except ValueError:
         return _WORDS.get(text, text)
+
+
+def warn_of_unused_codes(column: pd.Series, coding: EventCoding) -> None:
+    """A listed code that never occurs may be misspelt, and its events lost."""
+    if isinstance(coding, str):
+        return
+    values = factorize(column)[1]
+    present = {_code(value) for value in values}
+    if unused := [code for code in coding if _code(code) not in present]:
+        warn(
+            f"event_coding lists {listed(unused)}, which column {column.name!r} never has. "
+            f"Check the spelling against its values: {listed(values, 12)}."
+        )
 
 
 def read_counts(

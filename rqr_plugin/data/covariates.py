@@ -8,7 +8,9 @@ from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data.columns import Owners, factorize, read_numbers
 from rqr_plugin.data.faults import Faults, listed
 
-_NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
+# What spreadsheets and statistics packages write where a number is missing.
+_PLACEHOLDER = r"(?i)\s*(?:[.?*-]+|#.+|n/?a|nan|null|missing|unknown)\s*"
 
 
 def one_each(values: Floats, owners: Owners, name: object, remedy: str, faults: Faults) -> Floats:
@@ -52,9 +54,7 @@ def subject_covariate(
     """A covariate as numbers or as categories. ``remedy`` is the advice if it varies."""
     name, dtype = f"Column {column.name!r}", column.dtype
     held = types.infer_dtype(column) if types.is_object_dtype(dtype) else ""
-    if held == "boolean":
-        column = column.astype("boolean")
-    if types.is_numeric_dtype(column.dtype) or held in _NUMERIC_OBJECTS:
+    if types.is_numeric_dtype(dtype) or held in _NUMERIC_OBJECTS:
         values = read_numbers(column)[0]
         faults.add(
             f"{name} has infinite values",
@@ -81,9 +81,11 @@ def subject_covariate(
 
 def _refuse_numbers_as_text(name: str, levels: pd.Index, faults: Faults) -> None:
     numeric = np.asarray(pd.notna(pd.to_numeric(levels, errors="coerce")))
-    if len(levels) > 12 and numeric.mean() > 0.8:
+    gaps = levels[~numeric].astype(str).str.fullmatch(_PLACEHOLDER)
+    if (len(levels) > 12 and numeric.mean() > 0.8) or (numeric.any() and len(gaps) and gaps.all()):
         stray = "" if numeric.all() else f", beside {listed(levels[~numeric])}"
         faults.add(
             f"{name} holds numbers as text{stray}",
-            "Convert it with pandas.to_numeric, or with astype('category') if they are labels.",
+            "Convert it with pandas.to_numeric, once any other text is removed; or with "
+            "astype('category') if they are labels.",
         )

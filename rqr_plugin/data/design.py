@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,25 @@ class Design:
             if faults.require(df, name, "a covariate of the fit")
         }
         faults.raise_if_any()
+        if self._unstable:
+            raise DataError(
+                f"The term {self._unstable[0]!r} depends on the other subjects in the frame, so "
+                "it cannot be computed for new data. Fit again with center(), scale(), a fixed "
+                "number, or the term as a column."
+            )
         return self._encode(pd.DataFrame(columns, index=owners.ids))[1]
+
+    @cached_property
+    def _unstable(self) -> list[str]:
+        """The terms, such as ``I(x - x.mean())``, that change when subjects are taken alone."""
+        if self.formula is None or not {"(", "{"} & set(self.formula):
+            return []
+        changed = np.zeros(len(self.names), dtype=bool)
+        # A term's extremes are where a statistic of one subject differs most from everyone's.
+        for row in np.union1d(self.X.argmin(axis=0), self.X.argmax(axis=0)):
+            alone = self._evaluate(self.formula, self.table.iloc[[row]])[1][0]
+            changed |= ~np.isclose(alone, self.X[row])
+        return [name for name, differs in zip(self.names, changed, strict=True) if differs]
 
     def _conform(self, column: pd.Series, owners: Owners, faults: Faults) -> Any:
         """A new column in the type, and with the levels, that it had in the fit."""
@@ -87,9 +106,7 @@ class Design:
         if isinstance(fitted, pd.CategoricalDtype):
             values = subject_covariate(column.astype("category"), owners, "", faults)
         else:
-            values, text = read_numbers(
-                column.astype("boolean") if column.dtype == bool else column
-            )
+            values, text = read_numbers(column)
             faults.add(
                 f"Column {name!r} must hold numbers, as in the fit", "Convert it.", owners.of(text)
             )

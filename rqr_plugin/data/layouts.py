@@ -8,8 +8,8 @@ import pandas as pd
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_ids, read_time
 from rqr_plugin.data.covariates import one_each
-from rqr_plugin.data.faults import Faults, check_frame, listed
-from rqr_plugin.exceptions import DataError
+from rqr_plugin.data.faults import Faults, check_frame, listed, subjects_named
+from rqr_plugin.exceptions import DataError, warn
 
 
 def from_event_times(
@@ -34,7 +34,8 @@ def from_event_times(
         Whose event it is, and its time since the start of follow-up, or its date.
     event_col : str, optional
         A status or a count, passed on for ``event_coding`` to read; by default ``event``, if
-        there is such a column. Otherwise every row is an event.
+        there is such a column. Otherwise every row is an event. With ``end_col``, the rows added
+        to close follow-up have the code 0, so 0 must not mean an event.
     end_col : str, optional
         The end of follow-up, in ``subjects`` if that is given and else in ``df``.
     subjects : pandas.DataFrame, optional
@@ -67,6 +68,23 @@ def from_event_times(
         raise DataError(
             "The end of follow-up is not given, and the last event is no substitute for it. Pass "
             "end_col, or an event_col that marks each subject's last row as no event."
+        )
+
+    if (
+        end_col is not None
+        and event_col is not None
+        and len(df)
+        and df[event_col].isin([0, "0"]).all()
+    ):
+        raise DataError(
+            f"Column {event_col!r} is 0 in every row, but 0 is the code of the rows that are "
+            "added to close follow-up. If 0 means an event, recode it as 1."
+        )
+    if (again := df.duplicated() & df[time_col].notna()).any():
+        warn(
+            "Some rows are repeated, and each copy counts as an event at the same time: "
+            f"{subjects_named(pd.Index(df[id_col][again].unique()))}. If they are one event, "
+            "use drop_duplicates()."
         )
 
     # A row without a time is lost, unless it only stands for a subject with no events.

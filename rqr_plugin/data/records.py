@@ -9,7 +9,7 @@ import pandas as pd
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.columns import EventCoding, check_event_coding, read_counts, read_ids
 from rqr_plugin.data.covariates import label_codes, subject_covariate, subject_weights
-from rqr_plugin.data.faults import Faults, check_frame, subjects_named
+from rqr_plugin.data.faults import Faults, check_frame, nearest, subjects_named
 from rqr_plugin.data.intervals import Rows, arrange, read_times
 from rqr_plugin.exceptions import warn
 
@@ -65,11 +65,23 @@ class Records:
         )
 
 
-def with_id_column(df: pd.DataFrame, id_col: Hashable) -> pd.DataFrame:
-    """The frame, with the ids as a column if it is indexed by them."""
-    check_frame(df)
-    if id_col is not None and id_col not in df.columns and id_col in df.index.names:
+def with_id_column(df: pd.DataFrame, id_col: Hashable, start_col: Hashable) -> pd.DataFrame:
+    """The frame with its ids as a column, if they are in the index or each row is a subject."""
+    if id_col in check_frame(df).columns:
+        return df
+    if id_col is not None and id_col in df.index.names:
         return df.reset_index(id_col)
+    if id_col is not None:
+        # lifelines' to_long_format adds no id to a frame that has none.
+        from_zero = start_col in df.columns and df[[start_col]].isin([0]).all(axis=None)
+        if id_col != "id" or not from_zero or nearest(id_col, df.columns).endswith("?"):
+            return df
+        warn(
+            "There is no column 'id' and every row starts at 0, so each row is taken as a "
+            "subject. Name the ids in id_col, or pass id_col=None if that is right."
+        )
+    df = df.copy(deep=False)
+    df[id_col] = df.index.to_flat_index() if df.index.is_unique else np.arange(len(df))
     return df
 
 

@@ -8,10 +8,12 @@ from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data import formula as formulas
+from rqr_plugin.data.columns import warn_of_unused_codes
 from rqr_plugin.data.design import Design
 from rqr_plugin.data.faults import Faults, listed, subjects_named
 from rqr_plugin.data.identifiability import check_rank, groups
 from rqr_plugin.data.records import Records, Schema, read_records, with_id_column
+from rqr_plugin.data.timing import warn_of_timing
 from rqr_plugin.estimation.follow_up import FollowUp, from_rows
 from rqr_plugin.exceptions import DataError, warn
 from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
@@ -35,7 +37,7 @@ class Subjects:
 
 def prepare(df: pd.DataFrame, schema: Schema, formula: str | None) -> Subjects:
     """Check a frame and reduce it to subjects, or raise one error with all its faults."""
-    df = with_id_column(df, schema.id_col)
+    df = with_id_column(df, schema.id_col, schema.start_col)
     if formula is None:
         covariates = [name for name in df.columns.unique() if name not in schema.roles().values()]
     else:
@@ -67,6 +69,8 @@ def prepare(df: pd.DataFrame, schema: Schema, formula: str | None) -> Subjects:
     follow_up = from_rows(len(records.weights), rows.subject, rows.start, rows.stop, rows.count)
     clusters = None if records.clusters is None else pd.factorize(records.clusters)[0]
     subjects = Subjects(schema, design, follow_up, records.weights, clusters)
+    warn_of_timing(follow_up, rows, schema, subjects.ids)
+    warn_of_unused_codes(df[schema.event_col], schema.event_coding)
     _warn_of_groups_without_events(subjects)
     return subjects
 

@@ -42,6 +42,11 @@ class FollowUp:
         """The end of each subject's follow-up."""
         return self.window_stop[self.window_subject.searchsorted(np.arange(self.n), "right") - 1]
 
+    @property
+    def lengths(self) -> Floats:
+        """How long each subject was watched."""
+        return np.bincount(self.window_subject, self.window_stop - self.window_start, self.n)
+
     @cached_property
     def unbroken(self) -> bool:
         """Whether there is no late entry and no gap, as the paper assumes."""
@@ -56,6 +61,11 @@ class FollowUp:
     def untimed(self) -> bool:
         """Whether the events are only totals at the end of follow-ups of unequal length."""
         return bool(self.final.all() and np.ptp(self.ends) > 0)
+
+    @property
+    def only_totals(self) -> bool:
+        """Whether they are untimed and some are repeated, unlike ordinary survival data."""
+        return self.untimed and bool(self.counts.max() > 1)
 
     def events_by_time(self, weights: Floats) -> Floats:
         """The weighted number of events at each time."""

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import unicodedata
 import zipfile
 from collections import Counter
 from pathlib import Path
@@ -33,6 +34,7 @@ _CODE_PAGES = [
 ]
 _SEPARATORS = "\t;,|"
 _SAMPLE = 200
+_NOT_A_TABLE = "The file is not text, xlsx or Parquet. Save it as one of those."
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
@@ -40,19 +42,23 @@ def decode(raw: bytes, encoding: str | None) -> str:
     encoding = encoding or next(
         (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
     )
+    declared = encoding is not None
     if encoding is None and raw[:1000].count(0) > len(raw[:1000]) // 4:
         encoding = "utf-16-le" if raw[1:1000:2].count(0) > raw[:1000:2].count(0) else "utf-16-be"
     try:
         text = raw.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
+        if encoding is not None and not declared:
+            raise DataError(_NOT_A_TABLE) from None
         if encoding is not None:
             raise DataError(
                 f"The file cannot be read as {encoding}: {error}. Give another (--encoding)."
             ) from None
         text = _guess_code_page(raw)
     if "\0" in text:
-        raise DataError("The file is not text, xlsx or Parquet. Save it as one of those.")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+        raise DataError(_NOT_A_TABLE)
+    # Some systems save é as e and an accent, which would not match the é that a user types.
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def _guess_code_page(raw: bytes) -> str:

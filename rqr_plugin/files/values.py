@@ -17,6 +17,7 @@ _NAMED_MONTH = (
     rf"(?i:\d{{1,2}}[-. ]*(?:{_MONTHS})[a-z]*[-., ]*\d{{2,4}}"
     rf"|(?:{_MONTHS})[a-z]*\.? \d{{1,2}},? \d{{4}})"
 )
+_MAYBE_YEAR_FIRST = r"\d\d-(?:0[1-9]|1[0-2])-(?:[0-2]\d|3[01])"
 _YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](?:\d{4}|\d\d)"
 
 
@@ -80,6 +81,13 @@ def read_dates(columns: dict[str, pd.Series], dayfirst: bool | None) -> dict[str
             any((both[side] > 12).any() for both in parts.values()) for side in (0, 1)
         )
         dayfirst = days_lead
+        for name, values in dated.items():
+            if len(values) and values.str.fullmatch(_MAYBE_YEAR_FIRST + _CLOCK).all():
+                raise DataError(
+                    f"Column {name!r} has dates such as {values.iloc[0]} whose year could come "
+                    "first or last. Write it with four digits or, if it is last, say which comes "
+                    "first: dayfirst=True or False (--day-first, --month-first)."
+                )
         for name, both in parts.items():
             unclear = (both[0] - both[1]).abs() > 0
             if days_lead == months_lead and unclear.any():

@@ -13,7 +13,7 @@ from rqr_plugin.data.faults import listed
 from rqr_plugin.data.records import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.andersen_gill import ProportionalFit, fit_proportional
-from rqr_plugin.exceptions import warn
+from rqr_plugin.exceptions import DataError, warn
 from rqr_plugin.fitters.base import RecurrentFitter
 from rqr_plugin.inference.intervals import normal
 from rqr_plugin.model import saving
@@ -29,6 +29,12 @@ _TIES = ["efron", "breslow"]
 def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
     """Fit checked data, and say so if the fit does not converge."""
     names = subjects.design.names[1:]
+    if subjects.follow_up.only_totals:
+        raise DataError(
+            f"Column {subjects.schema.event_col!r} has only each subject's total, at the end of "
+            "its follow-up, and the proportional intensity model needs the times of events. "
+            "Give those, or fit a Poisson regression with follow-up as the exposure."
+        )
     try:
         fit = fit_proportional(
             subjects.follow_up, subjects.design.X, subjects.weights, subjects.clusters, **options

@@ -140,7 +140,7 @@ class RecurrentQuantileFitter(QuantilePlots):
             One row for each interval (start, stop] of a subject's follow-up. It is not changed.
         event_col, start_col, stop_col, id_col : str
             The columns that say whether the row ends in an event, when it starts and stops,
-            and whose it is.
+            and whose it is. With ``id_col=None``, each row is a subject.
         formula : str, optional
             The covariates, such as ``"age + sex"``, or ``"1"`` for none. By default every other
             column is one. It is evaluated as Python, so use only formulas that you trust.

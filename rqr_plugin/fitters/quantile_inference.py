@@ -9,7 +9,7 @@ from rqr_plugin.exceptions import warn
 from rqr_plugin.fitters.proportional import fit_subjects
 from rqr_plugin.fitters.quantile_results import QuantileResults
 from rqr_plugin.inference import constancy, intervals
-from rqr_plugin.inference.frailty import overdispersion
+from rqr_plugin.inference.frailty import overdispersion, poisson_means
 from rqr_plugin.model.summary import informative_note
 from rqr_plugin.printing import choose
 from rqr_plugin.tables import TestResult, bounds_table, wald_table
@@ -143,9 +143,12 @@ class QuantileInference(QuantileResults):
         lifelines.statistics.StatisticalResult
         """
         subjects = self._subjects
-        expected = fit_subjects(subjects, efron=False).expected
-        X = self._model.scaling.standardise(subjects.design.X)
-        statistic, p = overdispersion(X, subjects.follow_up.counts, expected, subjects.weights)
+        X, counts = self._model.scaling.standardise(subjects.design.X), subjects.follow_up.counts
+        if subjects.follow_up.only_totals:
+            expected = poisson_means(X, counts, subjects.follow_up.lengths, subjects.weights)
+        else:
+            expected = fit_subjects(subjects, efron=False).expected
+        statistic, p = overdispersion(X, counts, expected, subjects.weights)
         return TestResult(
             p, statistic, ["frailty"], "score test for frailty", null_hypothesis="no frailty"
         )

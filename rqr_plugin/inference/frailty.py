@@ -6,6 +6,14 @@ from scipy import stats
 from rqr_plugin.arrays import Floats, Ints
 
 
+def poisson_means(X: Floats, counts: Ints, lengths: Floats, weights: Floats) -> Floats:
+    """The expected counts with no frailty and a constant rate, for data without event times."""
+    # Imported here because it adds half a second to every start otherwise.
+    from statsmodels.genmod.api import GLM, families
+
+    return GLM(counts, X, families.Poisson(), exposure=lengths, freq_weights=weights).fit().mu
+
+
 def overdispersion(
     X: Floats, counts: Ints, expected: Floats, weights: Floats
 ) -> tuple[float, float]:

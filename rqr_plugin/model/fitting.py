@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 
 from rqr_plugin.data.faults import subjects_named
 from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.data.timing import REMEDY
 from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
 from rqr_plugin.estimation.methods import naive
 from rqr_plugin.estimation.problem import Step
@@ -131,33 +132,28 @@ def _run(estimator: Estimator, subjects: Subjects, settings: Settings, **options
 def _check_timing(subjects: Subjects) -> None:
     """The baseline's shape comes from events that happen before their subject's follow-up ends."""
     follow_up = subjects.follow_up
-    final = follow_up.final
     share = np.average(
-        final, weights=follow_up.event_count * subjects.weights[follow_up.event_subject]
+        follow_up.final, weights=follow_up.event_count * subjects.weights[follow_up.event_subject]
     )
-    everyone = final.sum() == follow_up.n
-    if (share <= 0.5 and not everyone) or np.ptp(follow_up.ends) == 0:
-        return
-    column = f"the events in column {subjects.schema.event_col!r}"
-    remedy = "Give the time of each event, and a last row that runs on to the end of follow-up."
+    finding = (
+        f"the events in column {subjects.schema.event_col!r} fall at the very end of their "
+        "subject's follow-up"
+    )
     if follow_up.untimed:
         single = (
             " With at most one event a subject, the data say next to nothing of how risk varies: "
             "prefer ProportionalIntensityFitter."
         )
         warn(
-            f"All {column} fall at the very end of their subject's follow-up "
-            f"({subjects_named(subjects.ids[follow_up.counts > 0])}), so the shape of the baseline "
-            f"cannot be estimated, and a constant rate is assumed. {remedy}"
+            f"All {finding} ({subjects_named(subjects.ids[follow_up.counts > 0])}), so the shape "
+            f"of the baseline cannot be estimated, and a constant rate is assumed. {REMEDY}"
             + (single if follow_up.counts.max() == 1 else "")
         )
-        return
-    finding = (
-        f"Every subject's follow-up ends on one of {column}"
-        if everyone
-        else f"{share:.0%} of {column} fall at the very end of their subject's follow-up"
-    )
-    warn(f"{finding}. If events end follow-up, the baseline and the risks are biased. {remedy}")
+    elif share > 0.5 and np.ptp(follow_up.ends) > 0:
+        warn(
+            f"{share:.0%} of {finding}. If events end follow-up, the baseline and the risks are "
+            f"biased. {REMEDY}"
+        )
 
 
 def add_bootstrap(model: Model, n_jobs: int | None, show_progress: bool) -> Model:

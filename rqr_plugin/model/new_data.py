@@ -57,7 +57,7 @@ def read_times(model: Model, times: Any, name: str = "times") -> Floats:
 def read_histories(model: Model, df: pd.DataFrame) -> tuple[Records, Histories, Floats]:
     """The records, the histories, and the time at which each ends."""
     schema, design = model.subjects.schema, model.subjects.design
-    df = with_id_column(df, schema.id_col)
+    df = with_id_column(df, schema.id_col, schema.start_col)
     weights_col = schema.weights_col if schema.weights_col in df.columns else None
     faults = Faults()
     records = read_records(

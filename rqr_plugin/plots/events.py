@@ -41,7 +41,7 @@ def plot_events(
     """
     faults = Faults()
     schema = Schema(event_col, start_col, stop_col, id_col, event_coding=event_coding)
-    records = read_records(with_id_column(df, id_col), schema, [], faults)
+    records = read_records(with_id_column(df, id_col, start_col), schema, [], faults)
     faults.raise_if_any()
     rows, ids = records.rows, records.covariates.index
     if not len(rows.subject):

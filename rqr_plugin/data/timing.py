@@ -1,0 +1,52 @@
+"""Warn of events whose recorded times are not when they happened, or that end follow-up."""
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.data.faults import subjects_named
+from rqr_plugin.data.intervals import Rows
+from rqr_plugin.data.records import Schema
+from rqr_plugin.estimation.follow_up import FollowUp
+from rqr_plugin.exceptions import warn
+
+REMEDY = "Give the time of each event, and a last row that runs on to the end of follow-up."
+
+# Exact times seldom fall at the end of follow-up. Counts at twenty visits or fewer do this often.
+_LAST_VISIT_SHARE = 0.05
+# The day numbers that a spreadsheet gives to the dates from 1970 to 2064.
+_SERIAL_DATES = (25_569, 60_000)
+
+
+def warn_of_timing(follow_up: FollowUp, rows: Rows, schema: Schema, ids: pd.Index) -> None:
+    """What would bias either fitter. Totals alone are left to each fitter."""
+    events, final = f"the events in column {schema.event_col!r}", follow_up.final
+    if _SERIAL_DATES[0] <= follow_up.origin and follow_up.ends.max() <= _SERIAL_DATES[1]:
+        warn(
+            f"Columns {schema.start_col!r} and {schema.stop_col!r} look like a spreadsheet's date "
+            "numbers. They are taken as one calendar, with late entry. For time since each "
+            "subject's entry, format them as dates."
+        )
+    if follow_up.untimed or np.ptp(follow_up.ends) == 0:
+        return
+
+    spanned = follow_up.times.searchsorted(rows.stop) - follow_up.times.searchsorted(
+        rows.start, "right"
+    )
+    if (
+        isinstance(schema.event_coding, str)
+        and schema.event_coding == "count"
+        and np.average(final, weights=follow_up.event_count) > _LAST_VISIT_SHARE
+        and len(irregular := np.unique(rows.subject[(spanned > 0) & (rows.count > 0)]))
+    ):
+        warn(
+            f"Column {schema.event_col!r} seems to count events between visits whose times differ "
+            f"among subjects ({subjects_named(ids[irregular])}). Each count is placed at its "
+            "visit, which distorts the baseline, can pass for frailty, and biases the effect of "
+            "anything related to the visit times. Give the events' own times, or round the "
+            "visits to one schedule."
+        )
+    elif final.sum() == follow_up.n:
+        warn(
+            f"Every subject's follow-up ends on one of {events}. If the time after the last event "
+            f"is missing, the results are biased. {REMEDY}"
+        )
