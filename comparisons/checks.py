@@ -20,7 +20,7 @@ def flags(seed: int, data: str, n: int) -> pd.Series:
 def main(argv: list[str] | None = None) -> None:
     """Write checks.csv."""
     args = options(__doc__, argv)
-    sound, unsound, n = (1, 1, 60) if args.quick else (200, 30, 500)
+    sound, unsound, n = (1, 1, 60) if args.quick else (100, 20, 500)
     rows = [
         {"data": data if data in SOUND else f"broken: {data}", "data sets": sets}
         | pd.DataFrame(repeat(args, sets, flags, data, n)).mean().to_dict()

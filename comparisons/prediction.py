@@ -76,7 +76,7 @@ def coverage(seed: int, design: str, n: int, replicates: int) -> dict[str, float
 def main(argv: list[str] | None = None) -> None:
     """Write prediction-coverage.csv and, given the real data, prediction-likelihood.csv."""
     args = options(__doc__, argv)
-    sets, n, splits, k = (2, 200, 1, 2) if args.quick else (100, 500, 3, 10)
+    sets, n, splits, k = (2, 200, 1, 2) if args.quick else (100, 500, 2, 10)
     rows = [
         {"design": design, "bootstrap": replicates > 0}
         | pd.DataFrame(repeat(args, sets, coverage, design, n, replicates)).mean().to_dict()
