@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data.faults import subjects_named
 from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.records import Schema
@@ -17,6 +18,12 @@ _LAST_VISIT_SHARE = 0.05
 _SERIAL_DATES = (25_569, 60_000)
 
 
+def _spanning(rows: Rows, times: Floats) -> Ints:
+    """The subjects with a count whose row has someone else's event time inside it."""
+    inside = times.searchsorted(rows.stop) > times.searchsorted(rows.start, "right")
+    return np.unique(rows.subject[inside & (rows.count > 0)])
+
+
 def warn_of_timing(follow_up: FollowUp, rows: Rows, schema: Schema, ids: pd.Index) -> None:
     """What would bias either fitter. Totals alone are left to each fitter."""
     events, final = f"the events in column {schema.event_col!r}", follow_up.final
@@ -29,14 +36,11 @@ def warn_of_timing(follow_up: FollowUp, rows: Rows, schema: Schema, ids: pd.Inde
     if follow_up.untimed or np.ptp(follow_up.ends) == 0:
         return
 
-    spanned = follow_up.times.searchsorted(rows.stop) - follow_up.times.searchsorted(
-        rows.start, "right"
-    )
     if (
         isinstance(schema.event_coding, str)
         and schema.event_coding == "count"
         and np.average(final, weights=follow_up.event_count) > _LAST_VISIT_SHARE
-        and len(irregular := np.unique(rows.subject[(spanned > 0) & (rows.count > 0)]))
+        and len(irregular := _spanning(rows, follow_up.times))
     ):
         warn(
             f"Column {schema.event_col!r} seems to count events between visits whose times differ "
