@@ -48,12 +48,12 @@ def decode(raw: bytes, encoding: str | None) -> str:
     try:
         text = raw.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
-        if encoding is not None and not declared:
-            raise DataError(_NOT_A_TABLE) from None
-        if encoding is not None:
+        if declared:
             raise DataError(
                 f"The file cannot be read as {encoding}: {error}. Give another (--encoding)."
             ) from None
+        if encoding is not None:
+            raise DataError(_NOT_A_TABLE) from None
         text = _guess_code_page(raw)
     if "\0" in text:
         raise DataError(_NOT_A_TABLE)
