@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.arrays import Floats, changes
 from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_ids, read_time
 from rqr_plugin.data.covariates import one_each
 from rqr_plugin.data.faults import Faults, check_frame, listed, subjects_named
@@ -124,14 +124,14 @@ def from_event_times(
         event = np.append(event, np.zeros(len(end), dtype=event.dtype))
     order = np.lexsort((stop, owners.codes[source]))
     subject, stop = owners.codes[source[order]], stop[order]
-    start = np.where(_firsts(subject), entry[subject], np.roll(stop, 1))
+    start = np.where(changes(subject), entry[subject], np.roll(stop, 1))
 
     rest = df.iloc[source[order]].drop(
         columns=[c for c in (time_col, end_col, entry_col) if c is not None]
     )
     rest["event" if event_col is None else event_col] = event[order]
     added = order >= np.count_nonzero(~np.isnan(time))
-    needed = ~added | (stop > start) | _firsts(subject)
+    needed = ~added | (stop > start) | changes(subject)
     return _assemble(rest[needed], id_col, start[needed], stop[needed])
 
 
@@ -185,7 +185,7 @@ def from_gap_times(
     rest = df.iloc[order].drop(columns=[c for c in (time_col, order_col) if c is not None])
     if "start" in rest.columns and (rest["start"] == 0).all():
         rest = rest.drop(columns="start")
-    return _assemble(rest, id_col, np.where(_firsts(subject), 0.0, np.roll(stop, 1)), stop)
+    return _assemble(rest, id_col, np.where(changes(subject), 0.0, np.roll(stop, 1)), stop)
 
 
 def _require(df: pd.DataFrame, faults: Faults, **roles: Hashable | None) -> None:
@@ -278,10 +278,6 @@ def _read_spans(
             f"Column {end_col!r} comes before {entry_col!r}", remedy, owners.ids[end < entry]
         )
     return time, end, entry
-
-
-def _firsts(subject: Ints) -> Bools:
-    return np.diff(subject, prepend=-1) != 0
 
 
 def _assemble(rest: pd.DataFrame, id_col: Hashable, start: Floats, stop: Floats) -> pd.DataFrame:

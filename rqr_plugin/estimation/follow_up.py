@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.arrays import Bools, Floats, Ints, changes
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ class FollowUp:
         """At each time, the sum of ``values`` over the subjects then watched."""
         size, values = len(self.times) + 1, values[self.window_subject]
         # Summed from the end, the small late sums are free of the large early ones' rounding.
-        changes = np.bincount(self.window_last, values, size)
-        changes -= np.bincount(self.window_first, values, size)
-        return np.cumsum(changes[:0:-1])[::-1]
+        steps = np.bincount(self.window_last, values, size)
+        steps -= np.bincount(self.window_first, values, size)
+        return np.cumsum(steps[:0:-1])[::-1]
 
     def while_watched(self, jumps: Floats) -> Floats:
         """For each subject, the sum of ``jumps`` over the times at which it was watched."""
@@ -96,12 +96,12 @@ class FollowUp:
 
 def from_rows(n: int, subject: Ints, start: Floats, stop: Floats, count: Ints) -> FollowUp:
     """Reduce rows that are sorted by subject and time and do not overlap."""
-    opens = _changes(subject)
+    opens = changes(subject)
     opens[1:] |= start[1:] != stop[:-1]
     closes = np.roll(opens, -1)
 
     rows = np.flatnonzero(count)
-    heads = np.flatnonzero(_changes(subject[rows]) | _changes(stop[rows]))
+    heads = np.flatnonzero(changes(subject[rows]) | changes(stop[rows]))
     times, event_time = np.unique(stop[rows[heads]], return_inverse=True)
 
     # A window leaves out its first instant, unless that is the origin or it has an event there.
@@ -122,9 +122,3 @@ def from_rows(n: int, subject: Ints, start: Floats, stop: Floats, count: Ints) -
         window_first=first,
         window_last=times.searchsorted(stop[closes], "right"),
     )
-
-
-def _changes(values: Ints | Floats) -> Bools:
-    changed = np.ones(len(values), dtype=bool)
-    changed[1:] = values[1:] != values[:-1]
-    return changed

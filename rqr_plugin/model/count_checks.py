@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.estimation.posterior import prior_knots
 from rqr_plugin.estimation.prior import Cells
 from rqr_plugin.inference.bootstrap import Refit
 from rqr_plugin.inference.replicates import ReplicateFailure
 
-_CHUNK = 20_000
 _MOST_BINS = 20
 
 # Quantiles count as crossed if sorting moves one of them this far in log risk.
@@ -42,7 +41,7 @@ class CountChecks:
         """The number of subjects in each bin."""
         return np.bincount(self.bins.searchsorted(counts, "right") - 1, weights, len(self.bins))
 
-    def _cell_ends(self, curves: Floats, subjects: Ints) -> tuple[Floats, Floats]:
+    def _cell_ends(self, curves: Floats, subjects: Ints | slice) -> tuple[Floats, Floats]:
         """The expected count at the bottom and the top of each subject's cells."""
         X, exposure = self.refit.estimator.X[subjects], self.refit.full.exposure[subjects]
         top = np.exp(prior_knots(X, curves, self.cells)) * exposure[:, None]
@@ -53,8 +52,7 @@ class CountChecks:
         # Pool all subjects' rates on one fine scale, where the Poisson has constant spread.
         step = np.sqrt(2.0 * self.bins[-1] + 50) / 2000
         pooled = np.zeros(2002)
-        for first in range(0, len(self.weights), _CHUNK):
-            subjects = np.arange(first, min(first + _CHUNK, len(self.weights)))
+        for subjects in chunks(len(self.weights)):
             bottom, top = self._cell_ends(curves, subjects)
             masses = np.outer(self.weights[subjects], self.cells.masses).ravel()
             for node in (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3)):
@@ -66,8 +64,7 @@ class CountChecks:
     def crossing(self, curves: Floats) -> tuple[float, float]:
         """The share of subjects whose quantiles cross, and their mean shift when sorted."""
         X, share, distance = self.refit.estimator.X, 0.0, 0.0
-        for first in range(0, len(X), _CHUNK):
-            rows = slice(first, first + _CHUNK)
+        for rows in chunks(len(X)):
             fitted = X[rows] @ curves[self.central].T
             moved = np.abs(np.sort(fitted, axis=1) - fitted)
             share += self.weights[rows] @ (moved.max(axis=1) > CROSSING)
@@ -88,12 +85,10 @@ class CountChecks:
         subjects = np.repeat(np.arange(len(self.weights)), self.weights.astype(np.int64))
         chances = self.cells.masses / self.cells.masses.sum()
         counts = np.empty(len(subjects), dtype=np.int64)
-        for first in range(0, len(subjects), _CHUNK):
-            bottom, top = self._cell_ends(full.solution.curves, subjects[first : first + _CHUNK])
+        for rows in chunks(len(subjects)):
+            bottom, top = self._cell_ends(full.solution.curves, subjects[rows])
             at = np.arange(len(top)), rng.choice(len(chances), len(top), p=chances)
-            counts[first : first + _CHUNK] = rng.poisson(
-                rng.uniform(bottom[at], top[at]).clip(max=1e7)
-            )
+            counts[rows] = rng.poisson(rng.uniform(bottom[at], top[at]).clip(max=1e7))
 
         self.refit.require_information(self.weights, np.bincount(subjects, counts).astype(np.int64))
         pairs, weights = np.unique(counts * len(self.weights) + subjects, return_counts=True)

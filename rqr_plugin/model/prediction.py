@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.estimation.levels import interpolation
 from rqr_plugin.estimation.posterior import MixedPosterior, Posterior, pack, prior_knots
 from rqr_plugin.estimation.posterior_kernels import Blocks
@@ -18,12 +18,10 @@ from rqr_plugin.model.fitted import Model
 
 # With this little exposure and no events, the posterior is the prior.
 _NO_EXPOSURE = 1e-30
-_CHUNK = 20_000
 
 
 def _in_chunks(function: Callable[[slice], Floats], n: int) -> Floats:
-    """Bound the memory of work that has a row of knots or cells for every subject."""
-    return np.concatenate([function(slice(first, first + _CHUNK)) for first in range(0, n, _CHUNK)])
+    return np.concatenate([function(rows) for rows in chunks(n)])
 
 
 def risk_quantiles(model: Model, X: Floats, taus: Floats) -> Floats:

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import rankdata
 
-from rqr_plugin.arrays import Floats
+from rqr_plugin.arrays import Floats, chunks
 from rqr_plugin.estimation.estimator import Estimate
 from rqr_plugin.estimation.follow_up import FollowUp
 from rqr_plugin.estimation.posterior import Posterior, pack, prior_knots
 from rqr_plugin.estimation.prior import Cells
 from rqr_plugin.inference.bootstrap import Refit
-
-_CHUNK = 20_000
 
 
 def event_positions(follow_up: FollowUp, estimate: Estimate) -> Floats:
@@ -45,8 +43,7 @@ class TimingChecks:
         counts, exposure = estimator.follow_up.counts, np.maximum(estimate.exposure, 1e-30)
         levels = np.cumsum(cells.masses) / cells.masses.sum()
         ranks = np.empty(len(counts))
-        for first in range(0, len(counts), _CHUNK):
-            rows = slice(first, first + _CHUNK)
+        for rows in chunks(len(counts)):
             X = estimator.X[rows]
             posterior = Posterior(pack(X, counts[rows], exposure[rows]), len(X), curves, cells)
             ranks[rows] = (levels - posterior.cdf(prior_knots(X, curves, cells))) @ cells.masses
