@@ -57,16 +57,20 @@ grid_of <- function(cdf) {
 
 regress <- function(x, y, w) t(sapply(taus, function(tau) coef(rq(y ~ x - 1, tau, weights = w))))
 
+in_own_units <- function(curves) {
+  slopes <- sweep(curves[, -1, drop = FALSE], 2, spread, "/")
+  colnames(slopes) <- covariates
+  cbind(Intercept = drop(curves[, 1] - slopes %*% centre), slopes)
+}
+
 curves <- regress(X, log(pmax(counts, 1) / exposure), rep(1, length(ids)))
 for (iteration in 1:100) {
   grid <- do.call(rbind, lapply(seq_along(ids), function(i) grid_of(posterior(i, curves))))
   if (iteration == 1) first_grid <- grid
   previous <- curves
   curves <- regress(X[rep(seq_along(ids), each = cells), ], grid$y, cells * grid$weight)
-  if (sum((curves - previous)^2) < 0.01) break
+  if (sum(in_own_units(curves - previous)^2) < 0.01) break
 }
-slopes <- sweep(curves[, -1, drop = FALSE], 2, spread, "/")
-colnames(slopes) <- covariates
 
 cox <- do.call(rbind, lapply(c("efron", "breslow"), function(ties) {
   fit <- coxph(Surv(start, stop, event) ~ as.matrix(rows[covariates]), rows, cluster = id,
@@ -79,6 +83,5 @@ cox <- do.call(rbind, lapply(c("efron", "breslow"), function(ties) {
 save_as <- function(table, name) write.csv(table, file.path(paths[2], name), row.names = FALSE)
 save_as(data.frame(time = times, mean = sapply(times, baseline)), "r_baseline.csv")
 save_as(signif(first_grid, 10), "r_weights.csv")
-save_as(data.frame(tau = taus, Intercept = curves[, 1] - slopes %*% centre, slopes,
-                   iterations = iteration), "r_curves.csv")
+save_as(data.frame(tau = taus, in_own_units(curves), iterations = iteration), "r_curves.csv")
 save_as(cox, "r_coxph.csv")

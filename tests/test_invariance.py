@@ -60,8 +60,22 @@ def test_time_unit(df, check, unit):
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
+@pytest.mark.parametrize("check", ["smoothed", "naive", "proportional"], indirect=True)
 def test_rescaling_a_covariate(df, check, factor):
     check(df, df.assign(x1=df["x1"] * factor), lambda table: table.assign(x1=table["x1"] * factor))
+
+
+@pytest.mark.parametrize("factor", [0.2, 1, 100])
+def test_paper_stops_by_the_published_rule_in_the_users_units(df, factor):
+    def fit(**options):
+        fitter = RecurrentQuantileFitter(method="paper", n_bootstrap=0)
+        return fitter.fit(df.assign(x1=df["x1"] * factor), fit_options=options)
+
+    whole = fit()
+    with pytest.warns(RuntimeWarning, match="did not converge"):
+        last, before = (fit(max_iter=whole.n_iter_ - back).coefficients_ for back in (1, 2))
+    assert np.sum((whole.coefficients_ - last).to_numpy() ** 2) < 0.01
+    assert np.sum((last - before).to_numpy() ** 2) >= 0.01
 
 
 def test_weights_against_repeated_subjects(df, check):

@@ -28,7 +28,11 @@ def paper(problem: Problem) -> Solution:
     cells, limit = paper_cells(problem.taus), problem.max_iter or 100
     for iteration in range(1, limit + 1):
         previous, curves = curves, problem.step(curves, cells)
-        if np.sum((curves - previous) ** 2) < (problem.tolerance or 0.01):
+        # Step 4: stop when Σₖ ‖β⁽ʳ⁾(τₖ) − β⁽ʳ⁻¹⁾(τₖ)‖² < 0.01, in the user's own units.
+        change = curves - previous
+        if problem.scaling is not None:
+            change = problem.scaling.to_user(change)
+        if np.sum(change**2) < (problem.tolerance or 0.01):
             return Solution(curves, True, iteration)
     return Solution(curves, False, limit)
 

@@ -13,6 +13,7 @@ from rqr_plugin.estimation.newton import EXACT, newton_step, require_solved
 from rqr_plugin.estimation.posterior import Posterior, pack
 from rqr_plugin.estimation.posterior_kernels import Blocks, allocate
 from rqr_plugin.estimation.prior import Cells, paper_cells
+from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.simplex import simplex
 
 
@@ -45,6 +46,7 @@ class Problem:
     initial: Floats | None = None  # the user's starting curves
     nearby: Floats | None = None  # in a replicate, the estimate from the full data
     on_step: Callable[["Step"], None] | None = None
+    scaling: Scaling | None = None  # how X was made from the user's covariates
 
     @cached_property
     def blocks(self) -> Blocks:

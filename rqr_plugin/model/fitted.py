@@ -34,6 +34,7 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
     options = settings.options | {
         "taus": settings.grid,
         "bandwidth": settings.bandwidth,
+        "scaling": scaling,
         "solver": None if solver.name == NEWTON else CheckedSolver(solver),
     }
     return Estimator(
