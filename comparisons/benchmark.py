@@ -24,8 +24,8 @@ from common import HERE, options, record
 from designs import draw
 from r_process import RProcess
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
-from rqr_plugin.estimation.grid import statsmodels_solver
-from rqr_plugin.estimation.simplex import simplex
+from rqr_plugin.estimation.solvers.grid import statsmodels_solver
+from rqr_plugin.estimation.solvers.simplex import simplex
 
 _NEWCOMER = """
 import time

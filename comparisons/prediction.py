@@ -10,9 +10,9 @@ import real_data
 from common import options, record, repeat
 from designs import cut, draw
 from rqr_plugin import RecurrentQuantileFitter
-from rqr_plugin.cross_validation import assign_folds
-from rqr_plugin.model.new_data import read_histories
-from rqr_plugin.model.prediction import Histories, mean_risk
+from rqr_plugin.fitters.cross_validation import assign_folds
+from rqr_plugin.prediction.new_data import read_histories
+from rqr_plugin.prediction.risks import Histories, mean_risk
 
 
 def count_models(train: Histories, test: Histories) -> dict[str, np.ndarray]:

@@ -10,8 +10,8 @@ import pandas as pd
 from pandas.api import types
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.faults import Faults, listed
-from rqr_plugin.exceptions import warn
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.exceptions import listed, warn
 
 EventCoding = str | Collection[Any]
 

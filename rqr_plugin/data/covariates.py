@@ -6,7 +6,8 @@ from pandas.api import types
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data.columns import Owners, factorize, read_numbers
-from rqr_plugin.data.faults import Faults, listed
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.exceptions import listed
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 # What spreadsheets and statistics packages write where a number is missing.

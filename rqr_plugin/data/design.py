@@ -13,8 +13,8 @@ from rqr_plugin.arrays import Floats
 from rqr_plugin.data import formula as formulas
 from rqr_plugin.data.columns import Owners, read_numbers
 from rqr_plugin.data.covariates import subject_covariate
-from rqr_plugin.data.faults import Faults, check_frame, listed
-from rqr_plugin.exceptions import DataError
+from rqr_plugin.data.faults import Faults, check_frame
+from rqr_plugin.exceptions import DataError, listed
 from rqr_plugin.limits import MAX_COVARIATES
 
 

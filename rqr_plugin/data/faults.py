@@ -1,39 +1,11 @@
 """Collect a frame's faults, so that one error reports them all."""
 
-import difflib
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from rqr_plugin.exceptions import DataError
-
-_SHOWN = 5
-
-
-def listed(values: Iterable[Any], shown: int = _SHOWN) -> str:
-    """The first few values, and how many more there are."""
-    values = values if isinstance(values, pd.Index | np.ndarray) else list(values)
-    text = ", ".join(
-        repr(v) if isinstance(v, str) and not v.strip() else str(v) for v in values[:shown]
-    )
-    return text if len(values) <= shown else f"{text} and {len(values) - shown:,} more"
-
-
-def subjects_named(ids: Sequence[Any] | pd.Index) -> str:
-    """Such as 'id 7' or 'ids 1, 2, 3, 4, 5 and 9 more'."""
-    return f"id{'s' * (len(ids) != 1)} {listed(ids)}"
-
-
-def nearest(name: Any, choices: Iterable[Any]) -> str:
-    """Suggest the choice that a misspelt name is closest to, or else list the choices."""
-    lowered = {str(choice).casefold(): choice for choice in choices}
-    wanted = str(name).casefold()
-    close = difflib.get_close_matches(wanted, lowered, n=1) or [c for c in lowered if wanted in c]
-    if close:
-        return f"Did you mean {lowered[close[0]]!r}?"
-    return f"Choose from: {listed(lowered.values(), 30)}."
+from rqr_plugin.exceptions import DataError, nearest, subjects_named
 
 
 class Faults:

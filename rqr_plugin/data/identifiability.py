@@ -5,7 +5,8 @@ import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats
 from rqr_plugin.data.design import Design
-from rqr_plugin.data.faults import Faults, listed
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.exceptions import listed
 
 
 def check_rank(design: Design, faults: Faults) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_time
-from rqr_plugin.data.faults import Faults, subjects_named
-from rqr_plugin.exceptions import warn
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.exceptions import subjects_named, warn
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pandas as pd
 from rqr_plugin.arrays import Floats, changes
 from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_ids, read_time
 from rqr_plugin.data.covariates import one_each
-from rqr_plugin.data.faults import Faults, check_frame, listed, subjects_named
-from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.data.faults import Faults, check_frame
+from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 
 
 def from_event_times(

@@ -9,9 +9,9 @@ import pandas as pd
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.columns import EventCoding, check_event_coding, read_counts, read_ids
 from rqr_plugin.data.covariates import label_codes, subject_covariate, subject_weights
-from rqr_plugin.data.faults import Faults, check_frame, nearest, subjects_named
+from rqr_plugin.data.faults import Faults, check_frame
 from rqr_plugin.data.intervals import Rows, arrange, read_times
-from rqr_plugin.exceptions import warn
+from rqr_plugin.exceptions import nearest, subjects_named, warn
 
 
 @dataclass(frozen=True)

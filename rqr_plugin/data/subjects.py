@@ -10,12 +10,12 @@ from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data import formula as formulas
 from rqr_plugin.data.columns import warn_of_unused_codes
 from rqr_plugin.data.design import Design
-from rqr_plugin.data.faults import Faults, listed, subjects_named
+from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.identifiability import check_rank, groups
 from rqr_plugin.data.records import Records, Schema, read_records, with_id_column
 from rqr_plugin.data.timing import warn_of_timing
-from rqr_plugin.estimation.follow_up import FollowUp, from_rows
-from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.estimation.exposure.follow_up import FollowUp, from_rows
+from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
 
 

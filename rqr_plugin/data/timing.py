@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data.faults import subjects_named
 from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.records import Schema
-from rqr_plugin.estimation.follow_up import FollowUp
-from rqr_plugin.exceptions import warn
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.exceptions import subjects_named, warn
 
 REMEDY = "Give the time of each event, and a last row that runs on to the end of follow-up."
 

@@ -8,9 +8,9 @@ import numpy as np
 from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
-from rqr_plugin.estimation.baseline import mean_at
-from rqr_plugin.estimation.follow_up import FollowUp
-from rqr_plugin.estimation.problem import Problem, Solution
+from rqr_plugin.estimation.exposure.conditional import mean_at
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.solvers.problem import Problem, Solution
 
 Method = Callable[[Problem], Solution]
 Baseline = Callable[[FollowUp, Floats], Floats]

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.data.faults import listed, nearest
-from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.exceptions import DataError, listed, nearest, warn
 from rqr_plugin.files.cells import decode, text_cells, workbook_cells
 from rqr_plugin.files.values import MISSING, as_numbers, read_dates, read_numbers
 

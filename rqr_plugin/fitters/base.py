@@ -1,15 +1,21 @@
 """What both fitters share: lifelines' base class, the repr, and pickling."""
 
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from lifelines.fitters import BaseFitter
 
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.exceptions import NotFittedError
-from rqr_plugin.model.saving import FORMAT, State, check_format
 from rqr_plugin.model.settings import check_alpha
+from rqr_plugin.saving.state import FORMAT, State, check_format
 
-Fitted = TypeVar("Fitted")
+
+class _HasSubjects(Protocol):
+    @property
+    def subjects(self) -> Subjects: ...
+
+
+Fitted = TypeVar("Fitted", bound=_HasSubjects)
 
 
 class RecurrentFitter(BaseFitter, Generic[Fitted]):
@@ -31,7 +37,7 @@ class RecurrentFitter(BaseFitter, Generic[Fitted]):
 
     @property
     def _subjects(self) -> Subjects:
-        raise NotImplementedError
+        return self._model.subjects
 
     def _save(self, fitted: Fitted) -> State:
         raise NotImplementedError

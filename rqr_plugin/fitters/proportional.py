@@ -9,19 +9,18 @@ from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.columns import EventCoding
-from rqr_plugin.data.faults import listed
 from rqr_plugin.data.records import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
-from rqr_plugin.estimation.andersen_gill import ProportionalFit, fit_proportional
-from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit, fit_proportional
+from rqr_plugin.exceptions import DataError, choose, listed, warn
 from rqr_plugin.fitters.base import RecurrentFitter
 from rqr_plugin.inference.intervals import normal
-from rqr_plugin.model import saving
 from rqr_plugin.model.settings import check_options
-from rqr_plugin.model.summary import data_facts, iteration_fact
-from rqr_plugin.plots.coefficients import plot_forest
-from rqr_plugin.printing import Summary, choose
-from rqr_plugin.tables import bounds_table, brief_columns, confidence, wald_table
+from rqr_plugin.report.plots.coefficients import plot_forest
+from rqr_plugin.report.printing import Summary
+from rqr_plugin.report.summary import data_facts, iteration_fact
+from rqr_plugin.report.tables import bounds_table, brief_columns, confidence, wald_table
+from rqr_plugin.saving import state as saving
 
 _TIES = ["efron", "breslow"]
 
@@ -139,10 +138,6 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
             print(f"Newton's method {iteration_fact(fit.converged, fit.n_iter)}.")
         self._fitted = _Fitted(subjects, fit, self.ties)
         return self
-
-    @property
-    def _subjects(self) -> Subjects:
-        return self._model.subjects
 
     @property
     def _names(self) -> pd.Index:

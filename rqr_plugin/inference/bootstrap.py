@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.estimation.baseline import mean_at
 from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
-from rqr_plugin.estimation.follow_up import FollowUp
+from rqr_plugin.estimation.exposure.conditional import mean_at
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.inference.replicates import ReplicateFailure
 
 

@@ -80,3 +80,14 @@ def run_replicates(
     return [outcome for outcome in outcomes if not isinstance(outcome, ReplicateFailure)], dict(
         failures
     )
+
+
+def describe_failures(failures: dict[str, int], total: int) -> str:
+    """How many replicates failed, why, and what that means."""
+    commonest = sorted(failures.items(), key=lambda item: -item[1])
+    reasons = "; ".join(f"{count} {reason}" for reason, count in commonest[:5])
+    return (
+        f"{sum(failures.values())} of {total} bootstrap replicates are left out: {reasons}"
+        f"{'; and others' * (len(commonest) > 5)}. Intervals from the rest may be too narrow. "
+        "If a category is rare, merge it with another."
+    )

@@ -1,1 +1,1 @@
-"""A fitted quantile model: fitting it, predicting from it, checking it and saving it."""
+"""The settings of a fit, running it, and the immutable result."""

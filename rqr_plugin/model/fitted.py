@@ -4,17 +4,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.data.identifiability import groups
 from rqr_plugin.data.subjects import Subjects
-from rqr_plugin.estimation.baseline import mean_at
 from rqr_plugin.estimation.estimator import Estimate, Estimator
-from rqr_plugin.estimation.methods import least_spread
-from rqr_plugin.estimation.prior import Cells, tailed_cells
-from rqr_plugin.estimation.problem import Problem, Solution
+from rqr_plugin.estimation.exposure.conditional import mean_at
+from rqr_plugin.estimation.risk.prior import Cells, tailed_cells
+from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.scaling import Scaling
-from rqr_plugin.estimation.smoothing import automatic_bandwidth
+from rqr_plugin.estimation.solvers.methods import least_spread
+from rqr_plugin.estimation.solvers.problem import Problem, Solution
 from rqr_plugin.inference.bootstrap import Refit, Resampler
 from rqr_plugin.model.settings import Settings
 from rqr_plugin.plugins.checked import CheckedBaseline, CheckedMethod, CheckedSolver
@@ -73,6 +74,26 @@ class Model:
     def reported(self) -> Ints:
         """Where the levels that the user asked for lie in the grid."""
         return self.settings.grid.searchsorted(self.settings.taus)
+
+    @property
+    def taus(self) -> Floats:
+        """The levels that the user asked for."""
+        return self.settings.taus
+
+    @property
+    def names(self) -> pd.Index:
+        """The coefficients' names, ``Intercept`` first."""
+        return pd.Index(self.subjects.design.names, name="covariate")
+
+    @property
+    def reported_curves(self) -> Floats:
+        """The curves at ``taus``."""
+        return self.curves[self.reported]
+
+    @property
+    def reported_draws(self) -> Floats:
+        """The replicates' curves at ``taus``."""
+        return self.draws.curves[:, self.reported]
 
     @cached_property
     def exposure(self) -> Floats:

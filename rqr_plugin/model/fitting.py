@@ -9,16 +9,15 @@ import numpy as np
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 from tqdm.auto import tqdm
 
-from rqr_plugin.data.faults import subjects_named
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.data.timing import REMEDY
 from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
-from rqr_plugin.estimation.methods import naive
-from rqr_plugin.estimation.problem import Step
 from rqr_plugin.estimation.scaling import Scaling
-from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.estimation.solvers.methods import naive
+from rqr_plugin.estimation.solvers.problem import Step
+from rqr_plugin.exceptions import DataError, subjects_named, warn
 from rqr_plugin.inference.bootstrap import Draw
-from rqr_plugin.inference.replicates import run_replicates
+from rqr_plugin.inference.replicates import describe_failures, run_replicates
 from rqr_plugin.model.fitted import Draws, Model, build_estimator
 from rqr_plugin.model.settings import Settings, initial_curves
 
@@ -174,14 +173,3 @@ def add_bootstrap(model: Model, n_jobs: int | None, show_progress: bool) -> Mode
     curves = np.array([curves for curves, _ in results]).reshape(len(results), *model.curves.shape)
     means = np.array([mean for _, mean in results]).reshape(len(results), len(times))
     return replace(model, draws=Draws(model.scaling.to_user(curves), times, means, failures))
-
-
-def describe_failures(failures: dict[str, int], total: int) -> str:
-    """How many replicates failed, why, and what that means."""
-    commonest = sorted(failures.items(), key=lambda item: -item[1])
-    reasons = "; ".join(f"{count} {reason}" for reason, count in commonest[:5])
-    return (
-        f"{sum(failures.values())} of {total} bootstrap replicates are left out: {reasons}"
-        f"{'; and others' * (len(commonest) > 5)}. Intervals from the rest may be too narrow. "
-        "If a category is rare, merge it with another."
-    )

@@ -12,8 +12,7 @@ from scipy.special import ndtri
 
 from rqr_plugin import limits
 from rqr_plugin.arrays import Floats
-from rqr_plugin.exceptions import DataError
-from rqr_plugin.printing import choose
+from rqr_plugin.exceptions import DataError, choose
 
 
 @dataclass(frozen=True)

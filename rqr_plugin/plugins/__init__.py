@@ -1,1 +1,1 @@
-"""The plugin host: hook specifications, the registry, and the built-ins."""
+"""The plugin host: hook specifications, the registry, and checks on what plugins return."""

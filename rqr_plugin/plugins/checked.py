@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.follow_up import FollowUp
-from rqr_plugin.estimation.problem import Problem, Solution
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.solvers.problem import Problem, Solution
 from rqr_plugin.exceptions import PluginError
 from rqr_plugin.plugins.registry import Entry
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import pluggy
 
-from rqr_plugin.data.faults import nearest
-from rqr_plugin.exceptions import PluginError, warn
-from rqr_plugin.plugins import builtin, hookspecs
+from rqr_plugin.exceptions import PluginError, nearest, warn
+from rqr_plugin.plugins import hookspecs
 
 KINDS = ("fitter", "method", "solver", "baseline", "verifier")
 
 # The exact step is no grid solver and needs no hook, but its name is taken all the same.
 NEWTON = "newton"
 _HOST = "rqr-plugin"
+_built_in: list[Any] = []
 
 
 class Entry(NamedTuple):
@@ -27,10 +27,15 @@ class Entry(NamedTuple):
     value: Any
 
 
+def register_built_in(module: Any) -> None:
+    """Add the package's own hooks. They offer the fitters, which this module cannot import."""
+    _built_in.append(module)
+
+
 @cache
 def entries() -> tuple[Entry, ...]:
     """Everything that is registered. Plugins are loaded once, on first use."""
-    found = [Entry("solver", NEWTON, _HOST, None), *_provided_by(_HOST, lambda: builtin)]
+    found = [Entry("solver", NEWTON, _HOST, None), *_provided_by(_HOST, lambda: _built_in[0])]
     for point in entry_points(group=hookspecs.PROJECT):
         provider = point.name if point.dist is None else f"{point.dist.name} ({point.name})"
         try:

@@ -1,0 +1,1 @@
+"""Compiled code that more than one file uses. It imports nothing else of the estimator."""

@@ -1,0 +1,107 @@
+"""Each subject's distribution of log risk, given its count and exposure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.estimation.kernels.incomplete_gamma import count_row
+from rqr_plugin.estimation.kernels.lanes import WIDTH
+from rqr_plugin.estimation.kernels.posterior import Blocks, evaluate, fill_knots
+from rqr_plugin.estimation.risk.prior import Cells
+
+
+def _to_lanes(values: Floats) -> Floats:
+    """(subjects, q) as (blocks, q, 8), filled up with copies of the last subject."""
+    n, q = values.shape
+    padded = np.empty((-(-n // WIDTH) * WIDTH, q))
+    padded[:n] = values
+    padded[n:] = values[-1]
+    return np.ascontiguousarray(padded.reshape(len(padded) // WIDTH, WIDTH, q).transpose(0, 2, 1))
+
+
+def _from_lanes(values: Floats, n: int) -> Floats:
+    return values.transpose(0, 2, 1).reshape(len(values) * WIDTH, values.shape[1])[:n]
+
+
+def pack(X: Floats, counts: Ints, exposure: Floats, weights: Floats | None = None) -> Blocks:
+    """Lay subjects out for the kernels."""
+    n = len(counts)
+    order = np.minimum(np.arange(-(-n // WIDTH) * WIDTH), n - 1)
+    distinct = np.unique(counts)
+    shares = np.zeros(len(order))
+    shares[:n] = 1 / n if weights is None else weights / weights.sum()
+    return Blocks(
+        _to_lanes(X),
+        np.log(exposure / (counts + 1.0))[order].reshape(-1, WIDTH),
+        shares.reshape(-1, WIDTH),
+        distinct.searchsorted(counts)[order].reshape(-1, WIDTH),
+        np.array([count_row(count) for count in distinct.tolist()]),
+    )
+
+
+def prior_knots(X: Floats, curves: Floats, cells: Cells) -> Floats:
+    """The sorted knots of each subject's prior in log risk, shaped (subjects, knots)."""
+    x = _to_lanes(X)
+    knots = np.empty((len(x), len(cells.masses), WIDTH))
+    fill_knots(x, np.array(curves, dtype=float, order="C"), cells, knots)
+    return _from_lanes(knots, len(X))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The posteriors of ``n`` subjects under the prior that ``curves`` and ``cells`` define."""
+
+    blocks: Blocks
+    n: int
+    curves: Floats
+    cells: Cells
+
+    def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        lanes = _to_lanes(points)
+        likelihood = np.empty((len(lanes), WIDTH))
+        curves = np.array(self.curves, dtype=float, order="C")
+        evaluate(self.blocks, curves, self.cells, lanes, likelihood)
+        return _from_lanes(lanes, self.n), likelihood.ravel()[: self.n]
+
+    def cdf(self, points: Floats) -> Floats:
+        """The distribution function at log risks shaped (subjects, q)."""
+        return self._evaluate(points)[0]
+
+    def log_likelihood(self) -> Floats:
+        """The log marginal probability of each subject's count."""
+        return self._evaluate(np.empty((self.n, 0)))[1]
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Quantiles of log risk to within 1e-10, shaped (subjects, q)."""
+        # Building the posterior costs more than reading it, so each round cuts in eight.
+        width, cuts = 128.0, np.arange(1, 8)
+        low = np.full((self.n, len(probabilities)), -width / 2)
+        while width > 1e-10:
+            width /= 8
+            points = low[..., None] + width * cuts
+            reached = self.cdf(points.reshape(self.n, -1)).reshape(points.shape)
+            low += width * (reached < probabilities[:, None]).sum(axis=2)
+        return low + width / 2
+
+    def discretise(self, size: int, tail: float = 1e-4) -> tuple[Floats, Floats]:
+        """Midpoints and masses of ``size`` equal cells in log risk, each (subjects, size).
+
+        The cells cover all but ``tail`` at either end, and the end cells take that too.
+        """
+        low, high = self.quantiles(np.array([tail, 1 - tail])).T
+        edges = np.linspace(low, high, size + 1, axis=1)
+        masses = np.diff(self.cdf(edges[:, 1:-1]), axis=1, prepend=0.0, append=1.0)
+        return (edges[:, 1:] + edges[:, :-1]) / 2, np.maximum(masses, 0.0)
+
+
+class MixedPosterior(Posterior):
+    """The posterior when ``curves`` stacks several sets, all equally likely beforehand."""
+
+    def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        cdf, total = np.zeros(points.shape), np.full(self.n, -np.inf)
+        for curves in self.curves:
+            own, likelihood = Posterior(self.blocks, self.n, curves, self.cells)._evaluate(points)
+            total = np.logaddexp(total, likelihood)
+            cdf += np.exp(likelihood - total)[:, None] * (own - cdf)
+        return cdf, total - np.log(len(self.curves))

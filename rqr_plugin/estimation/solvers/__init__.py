@@ -1,0 +1,1 @@
+"""From counts and exposures to coefficient curves."""

@@ -1,0 +1,36 @@
+"""What the package itself provides, through the same hooks as anyone else."""
+
+from rqr_plugin.estimation.exposure import conditional
+from rqr_plugin.estimation.solvers import methods
+from rqr_plugin.estimation.solvers.grid import statsmodels_solver
+from rqr_plugin.estimation.solvers.simplex import simplex
+from rqr_plugin.fitters.proportional import ProportionalIntensityFitter
+from rqr_plugin.fitters.quantile import RecurrentQuantileFitter
+from rqr_plugin.plugins.hookspecs import Provided, hookimpl
+
+
+@hookimpl
+def rqr_fitters() -> Provided:
+    """The two fitters."""
+    return {
+        "recurrent-quantile": RecurrentQuantileFitter,
+        "proportional-intensity": ProportionalIntensityFitter,
+    }
+
+
+@hookimpl
+def rqr_methods() -> Provided:
+    """The three methods."""
+    return {"smoothed": methods.smoothed, "paper": methods.paper, "naive": methods.naive}
+
+
+@hookimpl
+def rqr_solvers() -> Provided:
+    """The two grid solvers."""
+    return {"simplex": simplex, "statsmodels": statsmodels_solver}
+
+
+@hookimpl
+def rqr_baselines() -> Provided:
+    """The two baselines."""
+    return {"nelson-aalen": conditional.nelson_aalen, "product-limit": conditional.product_limit}

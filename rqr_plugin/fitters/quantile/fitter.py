@@ -1,0 +1,218 @@
+"""Quantile regression of the latent risk of recurrent events."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.records import Schema
+from rqr_plugin.data.subjects import prepare
+from rqr_plugin.estimation.levels import as_grid, working_grid
+from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
+from rqr_plugin.fitters.base import RecurrentFitter
+from rqr_plugin.fitters.quantile.checks import QuantileChecks
+from rqr_plugin.fitters.quantile.inference import QuantileInference
+from rqr_plugin.fitters.quantile.plots import QuantilePlots
+from rqr_plugin.fitters.quantile.prediction import QuantilePrediction
+from rqr_plugin.fitters.quantile.results import QuantileResults
+from rqr_plugin.limits import MAX_REPLICATES
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.model.fitting import add_bootstrap, choose_horizon, fit_point
+from rqr_plugin.model.settings import (
+    Settings,
+    check_options,
+    check_size,
+    finite_number,
+    seed_from,
+    whole_number,
+)
+from rqr_plugin.plugins.registry import NEWTON, look_up
+from rqr_plugin.saving import state as saving
+
+
+class RecurrentQuantileFitter(
+    QuantileResults,
+    QuantileInference,
+    QuantilePrediction,
+    QuantileChecks,
+    QuantilePlots,
+    RecurrentFitter[Model],
+):
+    """Estimate each covariate's effect at every quantile of a subject's latent risk.
+
+    Given its risk, a subject's events are a Poisson process with mean ``risk * baseline(t)``.
+    The baseline is 1 at the horizon, and the ``tau``-quantile of log risk is ``x @ beta(tau)``.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        One minus the level of intervals.
+    taus : array-like, optional
+        Increasing levels to report; by default 0.02, 0.04, ..., 0.98. Where they leave a gap
+        of more than 0.05, default levels are fitted too.
+    method : str, default "smoothed"
+        ``"smoothed"`` solves the paper's equation with its curves smoothed, ``"paper"`` is the
+        published algorithm, and ``"naive"`` regresses observed rates. Or a plugin's name.
+    solver : str, default "newton"
+        ``"newton"`` solves each weighted step exactly. ``"simplex"``, ``"statsmodels"``,
+        ``"r-quantreg"`` and plugins solve it as a quantile regression on a grid.
+    baseline : str, default "nelson-aalen"
+        Or ``"product-limit"``, or a plugin's name.
+    bandwidth : float or "auto", default "auto"
+        The smoother's width, in normal quantiles of ``tau``.
+    horizon : float, optional
+        The time by which a risk is the expected number of events; by default the longest
+        follow-up. It moves only the intercept.
+    n_bootstrap : int, default 200
+        The number of replicates; 0 gives the point estimate alone.
+    n_jobs : int, default -1
+        The number of joblib workers; -1 uses every core. It does not change the results.
+    random_state : int or numpy.random.Generator, optional
+        The seed of the bootstrap.
+
+    Examples
+    --------
+    >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+    >>> fitter = RecurrentQuantileFitter(random_state=0).fit(simulate(random_state=0))
+    >>> fitter.coefficients_.shape
+    (49, 3)
+    """
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        taus: Any = None,
+        method: str = "smoothed",
+        solver: str = NEWTON,
+        baseline: str = "nelson-aalen",
+        bandwidth: float | str = "auto",
+        horizon: float | None = None,
+        n_bootstrap: int = 200,
+        n_jobs: int | None = -1,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(alpha)
+        self.taus = taus
+        self.method = method
+        self.solver = solver
+        self.baseline = baseline
+        self.bandwidth = bandwidth
+        self.horizon = horizon
+        self.n_bootstrap = n_bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self._check_arguments()
+
+    def _check_arguments(self) -> None:
+        as_grid(self.taus)
+        for kind in ("method", "solver", "baseline"):
+            look_up(kind, getattr(self, kind))
+        if self.bandwidth != "auto":
+            finite_number('bandwidth, unless "auto",', self.bandwidth, zero=True)
+        if self.horizon is not None:
+            finite_number("horizon", self.horizon)
+        if whole_number("n_bootstrap", self.n_bootstrap, 0, MAX_REPLICATES) == 1:
+            raise ValueError(
+                "One replicate gives no standard error. Set n_bootstrap to 0, or to 200."
+            )
+        if self.n_jobs is not None and (
+            not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0
+        ):
+            raise ValueError(
+                f"n_jobs must be a number of workers, or -1 for all; got {self.n_jobs!r}."
+            )
+
+    def fit(
+        self,
+        df: pd.DataFrame,
+        event_col: Hashable = "event",
+        start_col: Hashable = "start",
+        stop_col: Hashable = "stop",
+        id_col: Hashable = "id",
+        formula: str | None = None,
+        weights_col: Hashable | None = None,
+        cluster_col: Hashable | None = None,
+        event_coding: EventCoding = "binary",
+        missing: str = "raise",
+        show_progress: bool = False,
+        initial_point: Any = None,
+        fit_options: Mapping[str, Any] | None = None,
+    ) -> "RecurrentQuantileFitter":
+        """Fit the model to a counting-process frame.
+
+        Parameters
+        ----------
+        df : pandas.DataFrame
+            One row for each interval (start, stop] of a subject's follow-up. It is not changed.
+        event_col, start_col, stop_col, id_col : str
+            The columns that say whether the row ends in an event, when it starts and stops,
+            and whose it is. With ``id_col=None``, each row is a subject.
+        formula : str, optional
+            The covariates, such as ``"age + sex"``, or ``"1"`` for none. By default every other
+            column is one. It is evaluated as Python, so use only formulas that you trust.
+        weights_col : str, optional
+            Frequency weights: how many identical subjects each one stands for.
+        cluster_col : str, optional
+            Groups of subjects, such as centres, that the bootstrap resamples whole.
+        event_coding : "binary", "count" or list, default "binary"
+            Whether the event column is 0 or 1, a number of events, or a status with these
+            codes for an event.
+        missing : {"raise", "drop"}, default "raise"
+            ``"drop"`` leaves out subjects with missing values, with a warning.
+        show_progress : bool, default False
+            Report iterations, and show a bar for the bootstrap.
+        initial_point : array-like or "naive", optional
+            Starting curves shaped like ``coefficients_``, or one row of median coefficients.
+        fit_options : dict, optional
+            ``max_iter`` and ``tolerance`` for the iteration; ``grid_size``, the cells a subject
+            has under a grid solver; ``callback``, called with each weighted step of the point fit.
+
+        Returns
+        -------
+        RecurrentQuantileFitter
+            This fitter.
+
+        Raises
+        ------
+        DataError
+            If the frame has faults. The message lists them all.
+        lifelines.exceptions.ConvergenceError
+            If the baseline collapses or a step cannot be solved.
+        """
+        # A fit that fails must not leave the previous one's results in place.
+        self._fitted = None
+        self._check_arguments()
+        options = check_options(fit_options, ["max_iter", "tolerance", "grid_size", "callback"])
+        callback = options.pop("callback", None)
+        schema = Schema(
+            event_col, start_col, stop_col, id_col, weights_col, cluster_col, event_coding, missing
+        )
+        subjects = prepare(df, schema, formula)
+
+        taus, n = as_grid(self.taus), float(subjects.weights.sum())
+        settings = Settings(
+            taus=taus,
+            grid=working_grid(taus),
+            method=self.method,
+            solver=self.solver,
+            baseline=self.baseline,
+            bandwidth=automatic_bandwidth(n) if self.bandwidth == "auto" else float(self.bandwidth),
+            horizon=choose_horizon(subjects, self.horizon),
+            options=options,
+            n_bootstrap=int(self.n_bootstrap),
+            seed=seed_from(self.random_state),
+        )
+        check_size(settings, subjects.design.X.shape, on_grid=self.solver != NEWTON)
+        model = fit_point(subjects, settings, initial_point, callback, show_progress)
+        self._fitted = (
+            add_bootstrap(model, self.n_jobs, show_progress) if self.n_bootstrap else model
+        )
+        return self
+
+    def _save(self, fitted: Model) -> saving.State:
+        return saving.save_model(fitted)
+
+    def _load(self, state: saving.State) -> Model:
+        return saving.load_model(state)

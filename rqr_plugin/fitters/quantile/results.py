@@ -1,0 +1,151 @@
+"""The quantile fitter's estimates, as labelled tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.estimation.levels import as_levels, interpolation
+from rqr_plugin.exceptions import choose
+from rqr_plugin.inference import intervals
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.report.printing import Summary
+from rqr_plugin.report.summary import fit_facts, fit_notes
+from rqr_plugin.report.tables import bounds_table, brief_columns, level_index, wald_table
+
+
+class QuantileResults:
+    """Estimates and their summaries."""
+
+    _model: Model
+    alpha: float
+
+    @property
+    def coefficients_(self) -> pd.DataFrame:
+        """The curves: one row a level, one column a covariate, ``Intercept`` first."""
+        return pd.DataFrame(
+            self._model.reported_curves, pd.Index(self._model.taus, name="tau"), self._model.names
+        )
+
+    @property
+    def params_(self) -> pd.Series:
+        """The coefficients, indexed by (``tau``, ``covariate``)."""
+        return pd.Series(
+            self._model.reported_curves.ravel(),
+            level_index(self._model.taus, self._model.names),
+            name="coef",
+        )
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """Bootstrap standard errors, indexed as ``params_``; NaN without a bootstrap."""
+        return pd.Series(
+            intervals.standard_errors(self._model.reported_draws).ravel(),
+            level_index(self._model.taus, self._model.names),
+            name="se",
+        )
+
+    @property
+    def confidence_intervals_(self) -> pd.DataFrame:
+        """Pointwise normal intervals, indexed as ``params_``; NaN without a bootstrap."""
+        bounds = intervals.normal(
+            self._model.reported_curves,
+            intervals.standard_errors(self._model.reported_draws),
+            self.alpha,
+        )
+        return bounds_table(*bounds, level_index(self._model.taus, self._model.names), self.alpha)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """lifelines' summary columns, indexed as ``params_``."""
+        errors = intervals.standard_errors(self._model.reported_draws)
+        return wald_table(
+            self._model.reported_curves.ravel(),
+            errors.ravel(),
+            level_index(self._model.taus, self._model.names),
+            self.alpha,
+        )
+
+    @property
+    def baseline_mean_(self) -> pd.DataFrame:
+        """The baseline mean, a step function of time that is 1 at ``horizon_``."""
+        model = self._model
+        follow_up = model.subjects.follow_up
+        times = np.union1d(follow_up.times, [follow_up.origin, self.horizon_, model.last_time])
+        return pd.DataFrame({"baseline mean": model.mean_at(times)}, pd.Index(times, name="time"))
+
+    @property
+    def horizon_(self) -> float:
+        """The time by which a subject's risk is its expected number of events."""
+        return self._model.settings.horizon
+
+    @property
+    def converged_(self) -> bool:
+        """Whether the iteration met its stopping rule."""
+        return self._model.converged
+
+    @property
+    def n_iter_(self) -> int:
+        """The number of iterations made."""
+        return self._model.n_iter
+
+    @property
+    def informative_range_(self) -> tuple[float, float] | None:
+        """The lowest and highest level that the data can inform; None if there is none."""
+        return self._model.informative_range
+
+    @property
+    def bootstrap_failures_(self) -> dict[str, int]:
+        """How many replicates were left out, by reason."""
+        return dict(self._model.draws.failures)
+
+    def coefficients_at(self, taus: Any) -> pd.DataFrame:
+        """Interpolate the curves linearly between the fitted levels.
+
+        Parameters
+        ----------
+        taus : float or array-like
+            Levels within the fitted grid.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a level, one column a covariate.
+        """
+        levels = as_levels(taus)
+        return pd.DataFrame(
+            interpolation(self._model.taus, levels) @ self._model.reported_curves,
+            pd.Index(levels, name="tau"),
+            self._model.names,
+        )
+
+    def print_summary(
+        self, decimals: int = 2, style: str | None = None, columns: Any = None, **kwargs: Any
+    ) -> None:
+        """Print the fit at a few levels. ``summary`` has them all.
+
+        Parameters
+        ----------
+        decimals : int, default 2
+            Decimal places.
+        style : {"ascii", "html", "latex"}, optional
+            By default HTML in a notebook and plain text elsewhere.
+        columns : list of str, optional
+            Which of ``summary``'s columns to show.
+        **kwargs
+            Further facts to print in the heading.
+        """
+        taus, table = self._model.taus, self.summary
+        wanted = [0.1, 0.3, 0.5, 0.7, 0.9] if len(self._model.names) <= 4 else [0.1, 0.5, 0.9]
+        if len(taus) > len(wanted):
+            taus = np.unique(taus[np.abs(taus[:, None] - wanted).argmin(axis=0)])
+        if columns is None:
+            columns = (
+                brief_columns(self.alpha)
+                if len(self._model.reported_draws)
+                else ["coef", "exp(coef)"]
+            )
+        rows = pd.MultiIndex.from_product([self._model.names, taus], names=["covariate", "tau"])
+        table = table.swaplevel().reindex(rows)[choose(list(table.columns), columns, "column")]
+        notes = fit_notes(self._model, (taus[0], taus[-1]))
+        Summary(repr(self), fit_facts(self._model) | kwargs, table, notes, decimals).show(style)

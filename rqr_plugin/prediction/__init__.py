@@ -1,0 +1,1 @@
+"""Numbers that a fitted model gives for new subjects."""

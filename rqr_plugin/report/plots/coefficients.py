@@ -1,0 +1,84 @@
+"""Coefficients against the level, and as a forest plot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.report.plots import style
+
+_OTHERS = {
+    "naive": {"color": "black", "linestyle": "--", "linewidth": 1.0},
+    "proportional intensity": {"color": "#c2571a", "linestyle": ":", "linewidth": 1.8},
+}
+
+
+def plot_curves(
+    curves: pd.DataFrame,
+    bands: pd.DataFrame | None,
+    band_label: str,
+    others: dict[str, pd.DataFrame],
+    informed: tuple[float, float] | None,
+    ax: Any,
+    line_options: dict[str, Any],
+) -> Any:
+    """One panel a column of ``curves``, or all of them on the single Axes given."""
+    count = curves.shape[1]
+    overlaid = ax is not None and np.ndim(ax) == 0 and count > 1
+    axes = np.array([ax]) if overlaid else style.panels(ax, count)
+    for index, name in enumerate(curves.columns):
+        panel = axes[0 if overlaid else index]
+        line = style.line_style(index if overlaid else 0) | {
+            "label": style.literal(name) if overlaid else "estimate"
+        }
+        if len(curves) < 10:
+            line |= {"marker": "o", "markevery": None}
+        (drawn,) = panel.plot(curves.index, curves[name], **line)
+        drawn.set(**line_options)
+        if bands is not None:
+            band = bands.xs(name, level="covariate")
+            panel.fill_between(
+                band.index,
+                *band.T.to_numpy(),
+                color=drawn.get_color(),
+                alpha=0.22,
+                linewidth=0,
+                label=band_label,
+            )
+        for label, table in others.items():
+            if name in table:
+                panel.plot(table.index, table[name], label=label, **_OTHERS[label])
+        if not overlaid:
+            panel.set_title(style.literal(name, 28), fontsize="medium")
+        if name != "Intercept":
+            panel.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
+
+    for panel in axes:
+        style.hatch_uninformed(panel, curves.index, informed)
+        panel.set(xlim=(0, 1), xlabel=style.TAU)
+        if ax is not None or panel.get_subplotspec().is_first_col():
+            panel.set_ylabel("coefficient")
+    entries = style.legend_entries(axes)
+    if ax is None:
+        axes[0].figure.legend(
+            *entries,
+            loc="outside lower center",
+            ncols=5 if count > 2 and count != 4 else 3,
+            frameon=False,
+            fontsize="small",
+        )
+    else:
+        axes[0].legend(*entries, fontsize="small")
+    return axes[0] if len(axes) == 1 else axes
+
+
+def plot_forest(estimates: pd.Series, bounds: pd.DataFrame, label: str, ax: Any) -> Any:
+    """One point and interval a covariate."""
+    ax = style.one_axes(ax, (6.0, 1.3 + 0.3 * len(estimates)))
+    rows = np.arange(len(estimates))
+    ax.axvline(0, color=style.GREY, linewidth=0.6)
+    ax.hlines(rows, *bounds.T.to_numpy(), color=style.INK)
+    ax.plot(estimates, rows, "s", color=style.INK)
+    ax.set_yticks(rows, [style.literal(name) for name in estimates.index])
+    ax.set(xlabel=label, ylim=(len(rows) - 0.4, -0.6))
+    return ax

@@ -1,0 +1,84 @@
+"""The raw data: one line a subject."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.records import Schema, read_records, with_id_column
+from rqr_plugin.estimation.exposure.follow_up import from_rows
+from rqr_plugin.exceptions import DataError
+from rqr_plugin.report.plots import style
+
+
+def plot_events(
+    df: pd.DataFrame,
+    event_col: Hashable = "event",
+    start_col: Hashable = "start",
+    stop_col: Hashable = "stop",
+    id_col: Hashable = "id",
+    event_coding: EventCoding = "binary",
+    ax: Any = None,
+) -> Any:
+    """Draw each subject's follow-up as a line and its events as dots.
+
+    Subjects are sorted by number of events, then by end of follow-up. With thousands of them
+    the dots thin out, so that darkness shows how dense the events are.
+
+    Parameters
+    ----------
+    df, event_col, start_col, stop_col, id_col, event_coding
+        As in ``RecurrentQuantileFitter.fit``.
+    ax : matplotlib Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    faults = Faults()
+    schema = Schema(event_col, start_col, stop_col, id_col, event_coding=event_coding)
+    records = read_records(with_id_column(df, id_col, start_col), schema, [], faults)
+    faults.raise_if_any()
+    rows, ids = records.rows, records.covariates.index
+    if not len(rows.subject):
+        raise DataError(
+            f"No subject has any follow-up. Check columns {start_col!r} and {stop_col!r}."
+        )
+    n = len(ids)
+    follow_up = from_rows(n, rows.subject, rows.start, rows.stop, rows.count)
+    order = np.lexsort((follow_up.ends, follow_up.counts))
+    height = np.argsort(order) + 1
+
+    ax = style.one_axes(ax, (6.5, min(2.0 + 0.14 * n, 6.0)))
+    crowded = n > 300
+    # Opaque lines finer than a pixel would be drawn as stripes.
+    width = max(min(1.5, 200 / n), 0.5 if n > 1000 else 0.2)
+    ax.hlines(
+        height[follow_up.window_subject],
+        follow_up.window_start,
+        follow_up.window_stop,
+        color="0.88" if crowded else "0.65",
+        linewidth=width,
+        rasterized=crowded,
+    )
+    events = len(follow_up.event_time)
+    ax.plot(
+        follow_up.times[follow_up.event_time],
+        height[follow_up.event_subject],
+        "o",
+        color=style.INK,
+        markersize=float(np.clip(min(35 / np.sqrt(n), 110 / np.sqrt(events + 1)), 0.9, 5)),
+        markeredgewidth=0,
+        alpha=float(np.clip(40_000 / (events + 1), 0.02, 1)),
+        rasterized=crowded,
+    )
+    ax.set(
+        xlabel="time", ylabel="subjects, by number of events", ylim=(0.5 - n / 100, 0.5 + n * 1.01)
+    )
+    if n <= 30:
+        ax.set_yticks(np.arange(1, n + 1), [style.literal(label) for label in ids[order]])
+    return ax

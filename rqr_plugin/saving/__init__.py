@@ -1,0 +1,1 @@
+"""The saved state of a fitter, and the migrations from older formats."""

@@ -1,0 +1,91 @@
+"""The package as pip installs it, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import rqr_plugin
+import rqr_rbridge
+from helpers import ROOT, run_python
+
+
+def pip(*arguments):
+    flags = ["-q", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([sys.executable, "-m", "pip", *arguments, *flags], check=True)
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("repository")
+    for name in ("rqr_plugin", "bridges"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    for command in (
+        "init -q",
+        "add .",
+        "-c user.name=test -c user.email=test@example.org commit -qm test",
+    ):
+        subprocess.run(["git", *command.split()], cwd=folder, check=True)
+    return folder
+
+
+def test_from_a_git_url(repository, tmp_path):
+    pip("install", "--target", tmp_path, f"git+{repository.as_uri()}")
+    run = subprocess.run(
+        [tmp_path / "bin" / "rqr", "plugins"],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "r-quantreg" in run.stdout
+    assert (tmp_path / "rqr_rbridge" / "functions.R").exists()
+    assert not (tmp_path / "bridges").exists()
+
+
+def test_from_a_wheel_that_cannot_be_written_to(repository, tmp_path):
+    pip("wheel", "--wheel-dir", tmp_path, repository)
+    site = tmp_path / "site"
+    pip("install", "--no-compile", "--target", site, *tmp_path.glob("*.whl"))
+    # Permissions do not stop root, but a file where a folder should be stops anyone.
+    for package in (site / "rqr_plugin" / "estimation").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "blocked").touch()
+
+    def fit(cache):
+        code = "import rqr_plugin as r; "
+        code += "print(r.__file__, r.ProportionalIntensityFitter().fit(r.simulate()))"
+        run = run_python(
+            code,
+            cwd=tmp_path,
+            PYTHONPATH=str(site),
+            XDG_CACHE_HOME=str(tmp_path / cache),
+            NUMBA_CACHE_DIR="",
+        )
+        assert run.stdout.startswith(str(site)), run.stderr
+        return run.stderr
+
+    assert "happens once" in fit("cache")
+    assert "compiling" not in fit("cache")
+    assert "NUMBA_CACHE_DIR" in fit("blocked")
+
+
+def test_the_library_does_not_import_the_bridge_or_rpy2():
+    for path in (ROOT / "rqr_plugin").rglob("*.py"):
+        assert "rqr_rbridge" not in path.read_text()
+        assert "import rpy2" not in path.read_text()
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    fitters = (rqr_plugin.RecurrentQuantileFitter, rqr_plugin.ProportionalIntensityFitter)
+    members = {name for kind in fitters for name in dir(kind) if not name.startswith("_")}
+    for name in {*rqr_plugin.__all__, *rqr_rbridge.__all__, *members} - {
+        "label",
+        "fit_right_censoring",
+    }:
+        assert f"`{name}" in reference
