@@ -18,16 +18,8 @@ from rqr_plugin.inference.bootstrap import Refit
 
 def event_positions(follow_up: FollowUp, estimate: Estimate) -> Floats:
     """How far through its subject's exposure each event falls: uniform under the model."""
-    mean, subject, time = estimate.mean, follow_up.event_subject, follow_up.event_time
-    middle = (mean[time] + mean[time + 1]) / 2
-    if not follow_up.unbroken:
-        lengths = mean[follow_up.window_last] - mean[follow_up.window_first]
-        earlier = np.cumsum(lengths) - lengths
-        earlier -= earlier[follow_up.window_subject.searchsorted(follow_up.window_subject)]
-        keys = follow_up.window_subject * len(mean) + follow_up.window_first
-        window = keys.searchsorted(subject * len(mean) + time, "right") - 1
-        middle += earlier[window] - mean[follow_up.window_first[window]]
-    return middle / np.maximum(estimate.exposure[subject], 1e-300)
+    least, most = estimate.baseline.before_events(follow_up)
+    return (least + most) / 2 / np.maximum(estimate.exposure[follow_up.event_subject], 1e-300)
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,7 @@ def _code(value: Any) -> float | str:
         return _WORDS.get(text, text)
 
 
-def warn_of_unused_codes(column: pd.Series, coding: EventCoding) -> None:
+def warn_of_unused_codes(column: pd.Series, coding: EventCoding, role: str = "event") -> None:
     """A listed code that never occurs may be misspelt, and its events lost."""
     if isinstance(coding, str):
         return
@@ -168,7 +168,7 @@ def warn_of_unused_codes(column: pd.Series, coding: EventCoding) -> None:
     present = {_code(value) for value in values}
     if unused := [code for code in coding if _code(code) not in present]:
         warn(
-            f"event_coding lists {listed(unused)}, which column {column.name!r} never has. "
+            f"{role}_coding lists {listed(unused)}, which column {column.name!r} never has. "
             f"Check the spelling against its values: {listed(values, 12)}."
         )
 

@@ -26,6 +26,16 @@ def one_each(values: Floats, owners: Owners, name: object, remedy: str, faults: 
     return each[:-1]
 
 
+def varies(column: pd.Series, owners: Owners) -> bool:
+    """Whether some subject has more than one value."""
+    found = Faults()
+    if types.is_numeric_dtype(column.dtype):
+        one_each(read_numbers(column)[0], owners, column.name, "", found)
+    else:
+        label_codes(column, owners, "", found)
+    return bool(found)
+
+
 def label_codes(
     column: pd.Series, owners: Owners, remedy: str, faults: Faults
 ) -> tuple[Ints, pd.Index]:

@@ -22,7 +22,7 @@ class Faults:
         if ids is None:
             self._messages.append(f"{problem}. {remedy}")
         elif len(ids):
-            self._messages.append(f"{problem} ({subjects_named(ids)}). {remedy}")
+            self._messages.append(f"{problem} ({subjects_named(ids.unique())}). {remedy}")
 
     def require(self, df: pd.DataFrame, name: Hashable, role: str) -> bool:
         """Whether the frame has exactly one column of this name; if not, that is a fault."""

@@ -13,12 +13,13 @@ from rqr_plugin.exceptions import subjects_named, warn
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows sorted by subject, start and stop."""
+    """Rows sorted by subject, start and stop. ``source`` is each one's position in the frame."""
 
     subject: Ints
     start: Floats
     stop: Floats
     count: Ints
+    source: Ints
 
     def only(self, kept: Bools) -> "Rows":
         """The rows of the subjects kept, who are numbered afresh."""
@@ -26,7 +27,7 @@ class Rows:
             return self
         rows = kept[self.subject]
         subject = (np.cumsum(kept) - 1)[self.subject[rows]]
-        return Rows(subject, self.start[rows], self.stop[rows], self.count[rows])
+        return Rows(subject, self.start[rows], self.stop[rows], self.count[rows], self.source[rows])
 
 
 def read_times(
@@ -83,11 +84,12 @@ def arrange(
     """
     subject, count = owners.codes, np.nan_to_num(events).clip(max=2.0**53).astype(np.int64)
     readable = (subject >= 0) & ~np.isnan(start + stop)
+    source = np.flatnonzero(readable)
     if not readable.all():
         subject, count = subject[readable], count[readable]
         start, stop = start[readable], stop[readable]
     if not len(subject):
-        return Rows(subject, start, stop, count)
+        return Rows(subject, start, stop, count, source)
 
     ranks, times = _merge_near(np.concatenate([start, stop]))
     first, last = ranks[: len(start)], ranks[len(start) :]
@@ -100,12 +102,16 @@ def arrange(
     # A row with neither length nor events says nothing.
     useful = (last > first) | ((last == first) & (count > 0))
     if not useful.all():
-        subject, first, last, count = (a[useful] for a in (subject, first, last, count))
+        subject, first, last, count, source = (
+            a[useful] for a in (subject, first, last, count, source)
+        )
 
     key = (subject * len(times) + first) * 2 + (last > first)
     if np.any(key[1:] < key[:-1]):
         order = np.argsort(key)
-        subject, first, last, count = (a[order] for a in (subject, first, last, count))
+        subject, first, last, count, source = (
+            a[order] for a in (subject, first, last, count, source)
+        )
 
     overlapping = np.unique(subject[1:][(subject[1:] == subject[:-1]) & (first[1:] < last[:-1])])
     if len(overlapping) and not times[first].any():
@@ -122,4 +128,4 @@ def arrange(
             "A second event at the same time is a row with start equal to stop.",
             owners.ids[overlapping],
         )
-    return Rows(subject, times[first], times[last], count)
+    return Rows(subject, times[first], times[last], count, source)

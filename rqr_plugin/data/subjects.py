@@ -1,5 +1,6 @@
 """Everything a fit needs from a frame, checked."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,34 +13,53 @@ from rqr_plugin.data.columns import warn_of_unused_codes
 from rqr_plugin.data.design import Design
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.identifiability import check_rank, groups
-from rqr_plugin.data.records import Records, Schema, read_records, with_id_column
-from rqr_plugin.data.timing import warn_of_timing
-from rqr_plugin.estimation.exposure.follow_up import FollowUp, from_rows
+from rqr_plugin.data.records import Records, read_records, with_id_column
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.strata import number_strata
+from rqr_plugin.data.timing import counted_at_visits, warn_of_counters, warn_of_timing
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
 
 
 @dataclass(frozen=True)
 class Subjects:
-    """The subjects of a fit. ``clusters`` numbers them from 0, if there are any."""
+    """The subjects of a fit. ``clusters`` numbers them from 0, if there are any.
+
+    ``strata`` has the labels of each stratum, a row each. The designs in ``varying`` have a row
+    for each window, and their columns after the intercept make up ``follow_up.window_z``.
+    """
 
     schema: Schema
     design: Design
     follow_up: FollowUp
     weights: Floats
     clusters: Ints | None
+    strata: pd.DataFrame
+    varying: tuple[Design, ...]
 
     @property
     def ids(self) -> pd.Index:
         """The subjects' ids."""
         return self.design.table.index
 
+    @property
+    def varying_names(self) -> list[str]:
+        """The columns of ``follow_up.window_z``."""
+        return [name for design in self.varying for name in design.names[1:]]
 
-def prepare(df: pd.DataFrame, schema: Schema, formula: str | None) -> Subjects:
-    """Check a frame and reduce it to subjects, or raise one error with all its faults."""
+
+def prepare(
+    df: pd.DataFrame, schema: Schema, formula: str | None, *, may_vary: bool = False
+) -> Subjects:
+    """Check a frame and reduce it to subjects, or raise one error with all its faults.
+
+    With ``may_vary``, a formula that reads a column that varies is evaluated window by window.
+    """
     df = with_id_column(df, schema.id_col, schema.start_col)
     if formula is None:
-        covariates = [name for name in df.columns.unique() if name not in schema.roles().values()]
+        taken = [name for _, name in schema.roles()]
+        covariates = [name for name in df.columns.unique() if name not in taken]
     else:
         covariates = formulas.variables(formula, df.columns)
     if len(covariates) > MAX_COVARIATES:
@@ -49,30 +69,55 @@ def prepare(df: pd.DataFrame, schema: Schema, formula: str | None) -> Subjects:
         )
 
     faults = Faults()
-    records = read_records(df, schema, covariates, faults)
+    records = read_records(
+        df, schema, covariates, faults, may_vary=may_vary and formula is not None
+    )
     if records.events_known:
         records = _with_follow_up(records)
         _check_totals(records, schema, faults)
-    if len(records.weights) == 0 or records.covariates.shape[1] < len(covariates):
+    if len(records.weights) == 0 or not {*records.covariates, *records.varying} >= {*covariates}:
         faults.raise_if_any()
 
     try:
-        design = Design(formula, records.covariates)
+        design, varying = _designs(records, formula, covariates)
     except DataError as error:
         faults.add(*str(error).split(". ", 1))
         faults.raise_if_any()
         raise
-    check_rank(design, faults)
+    for each in (design, *varying):
+        check_rank(each, faults)
     faults.raise_if_any()
 
-    rows = records.rows
-    follow_up = from_rows(len(records.weights), rows.subject, rows.start, rows.stop, rows.count)
+    rows, (codes, strata) = records.rows, number_strata(records.strata)
+    z = np.column_stack([each.X[:, 1:] for each in varying]) if varying else None
+    follow_up = records.follow_up(z, codes)
+    if counted_at_visits(follow_up, rows, schema):
+        follow_up = follow_up.with_visits(rows.subject, rows.start, rows.stop, rows.count)
     clusters = None if records.clusters is None else pd.factorize(records.clusters)[0]
-    subjects = Subjects(schema, design, follow_up, records.weights, clusters)
-    warn_of_timing(follow_up, rows, schema, subjects.ids)
+    subjects = Subjects(schema, design, follow_up, records.weights, clusters, strata, varying)
+    warn_of_timing(follow_up, schema)
+    warn_of_counters(records)
     warn_of_unused_codes(df[schema.event_col], schema.event_coding)
+    if schema.terminal_col is not None:
+        warn_of_unused_codes(df[schema.terminal_col], schema.terminal_coding, "terminal")
     _warn_of_groups_without_events(subjects)
     return subjects
+
+
+def _designs(
+    records: Records, formula: str | None, covariates: list[Hashable]
+) -> tuple[Design, tuple[Design, ...]]:
+    """The design of the subjects, and those of the windows."""
+    others, varying = list(records.varying.columns), []
+    if records.covariates.shape[1] == len(covariates):
+        design = Design(formula, records.covariates)
+    else:
+        design = Design(None, records.covariates[[]])
+        varying.append(Design(formula, records.by_window(covariates)))
+        others = [name for name in others if name not in covariates]
+    if others:
+        varying.append(Design(None, records.by_window(others)))
+    return design, tuple(varying)
 
 
 def _with_follow_up(records: Records) -> Records:

@@ -1,19 +1,21 @@
 """The whole estimator as a function of the subjects' weights, which is all a replicate changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
-from rqr_plugin.estimation.exposure.conditional import mean_at
+from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.exposure.scales import Scales
+from rqr_plugin.estimation.exposure.steps import Steps
+from rqr_plugin.estimation.exposure.terminal import Terminal
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
 
 Method = Callable[[Problem], Solution]
-Baseline = Callable[[FollowUp, Floats], Floats]
 
 # Below this share of the whole baseline, an exposure is zero in all but name.
 _LEAST_EXPOSURE = 1e-14
@@ -28,11 +30,12 @@ class CollapsedBaseline(ConvergenceError):
 
 
 class Estimate(NamedTuple):
-    """A fit on the internal scale. ``mean`` is as a baseline returns it, and 1 at the horizon."""
+    """A fit. Coefficients of ``X`` are on its internal scale; the baseline is 1 at the horizon."""
 
     solution: Solution
-    mean: Floats
+    baseline: Baseline
     exposure: Floats
+    terminal: Terminal | None = None
 
 
 @dataclass(frozen=True)
@@ -42,23 +45,15 @@ class Estimator:
     follow_up: FollowUp
     X: Floats
     horizon: float
-    baseline: Baseline
+    scales: Scales
+    rates: Steps
     method: Method
     options: dict[str, Any]
 
     def run(self, weights: Floats, full: Estimate | None = None, **options: Any) -> Estimate:
         """Estimate the baseline and then the curves. A replicate passes the ``full`` data's fit."""
-        mean = self.baseline(self.follow_up, weights)
-        exposure = self.follow_up.exposure(mean)
-        exposure[exposure <= _LEAST_EXPOSURE * mean[-1]] = 0.0
-        counts = self.follow_up.counts
-        stranded = np.flatnonzero((exposure == 0) & (weights * counts > 0))
-        at_horizon = mean_at(self.follow_up.times, mean, self.horizon)
-        if len(stranded) or at_horizon <= _LEAST_EXPOSURE * mean[-1]:
-            raise CollapsedBaseline(stranded)
-        mean, exposure = mean / at_horizon, exposure / at_horizon
-
-        nearby = None
+        baseline, exposure = self.conditional(weights)
+        counts, nearby = self.follow_up.counts, None
         if full is not None:
             # Late events can rescale the whole baseline, which only moves the intercept.
             nearby = full.solution.curves.copy()
@@ -68,7 +63,27 @@ class Estimator:
         solution = self.fit_counts(
             np.arange(len(counts)), counts, exposure, weights, nearby=nearby, **options
         )
-        return Estimate(solution, mean, exposure)
+        return Estimate(solution, baseline, exposure)
+
+    def conditional(self, weights: Floats) -> tuple[Baseline, Floats]:
+        """The baseline from the timing of events alone, and the exposures that it gives."""
+        follow_up, baseline = self.follow_up, self.rates.conditional(weights)
+        strata, timeline = follow_up.strata, baseline.timeline
+        exposure = baseline.exposures(follow_up, self.rates.windows)
+        least = _LEAST_EXPOSURE * baseline.mean[timeline.bounds[1:] - 1]
+        exposure[exposure <= least[strata]] = 0.0
+        stranded = np.flatnonzero((exposure == 0) & (weights * follow_up.counts > 0))
+        at_horizon = baseline.mean_at(self.horizon, np.arange(len(least)))
+        if len(stranded) or np.any(at_horizon <= least):
+            raise CollapsedBaseline(stranded)
+        divisors = at_horizon
+        if self.scales.free.shape[1]:
+            logs = self.scales.from_counts(
+                self.X, strata, follow_up.counts, exposure / divisors[strata], weights
+            )
+            divisors = divisors * np.exp(self.scales.absorbed @ logs - logs)
+        mean = baseline.mean / divisors[timeline.strata]
+        return replace(baseline, mean=mean), exposure / divisors[strata]
 
     def fit_counts(
         self, subjects: Ints, counts: Ints, exposure: Floats, weights: Floats, **options: Any

@@ -7,7 +7,8 @@ from lifelines.fitters import BaseFitter
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.exceptions import NotFittedError
 from rqr_plugin.model.settings import check_alpha
-from rqr_plugin.saving.state import FORMAT, State, check_format
+from rqr_plugin.saving.keys import State
+from rqr_plugin.saving.migrations import FORMAT, migrate
 
 
 class _HasSubjects(Protocol):
@@ -58,6 +59,6 @@ class RecurrentFitter(BaseFitter, Generic[Fitted]):
         return {"format_version": FORMAT, "attributes": attributes, "fitted": fitted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state)
+        state = migrate(state)
         self.__dict__.update(state["attributes"])
         self._fitted = None if state["fitted"] is None else self._load(state["fitted"])

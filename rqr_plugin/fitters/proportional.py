@@ -9,7 +9,7 @@ from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.columns import EventCoding
-from rqr_plugin.data.records import Schema
+from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit, fit_proportional
 from rqr_plugin.exceptions import DataError, choose, listed, warn
@@ -20,7 +20,9 @@ from rqr_plugin.report.plots.coefficients import plot_forest
 from rqr_plugin.report.printing import Summary
 from rqr_plugin.report.summary import data_facts, iteration_fact
 from rqr_plugin.report.tables import bounds_table, brief_columns, confidence, wald_table
-from rqr_plugin.saving import state as saving
+from rqr_plugin.saving.keys import State
+from rqr_plugin.saving.proportional import load_fit, save_fit
+from rqr_plugin.saving.subjects import load_subjects, save_subjects
 
 _TIES = ["efron", "breslow"]
 
@@ -33,6 +35,13 @@ def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
             f"Column {subjects.schema.event_col!r} has only each subject's total, at the end of "
             "its follow-up, and the proportional intensity model needs the times of events. "
             "Give those, or fit a Poisson regression with follow-up as the exposure."
+        )
+    if subjects.follow_up.event_since is not None:
+        warn(
+            f"Column {subjects.schema.event_col!r} counts events between visits whose times differ "
+            "among subjects. The proportional intensity model cannot be right on such data: it "
+            "places each count at its visit, which biases the effect of anything related to the "
+            "visit times. Use RecurrentQuantileFitter, which spreads the counts."
         )
     try:
         fit = fit_proportional(
@@ -246,14 +255,12 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         label = f"log rate ratio, with {confidence(self.alpha)} interval"
         return plot_forest(self.params_[names], self.confidence_intervals_.loc[names], label, ax)
 
-    def _save(self, fitted: _Fitted) -> saving.State:
+    def _save(self, fitted: _Fitted) -> State:
         return {
-            "subjects": saving.save_subjects(fitted.subjects),
-            "fit": saving.plain(fitted.fit),
+            "subjects": save_subjects(fitted.subjects),
+            "fit": save_fit(fitted.fit),
             "ties": fitted.ties,
         }
 
-    def _load(self, state: saving.State) -> _Fitted:
-        return _Fitted(
-            saving.load_subjects(state["subjects"]), ProportionalFit(**state["fit"]), state["ties"]
-        )
+    def _load(self, state: State) -> _Fitted:
+        return _Fitted(load_subjects(state["subjects"]), load_fit(state["fit"]), state["ties"])

@@ -6,8 +6,9 @@ import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
-from rqr_plugin.estimation.exposure.conditional import mean_at
+from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.exposure.timeline import Timeline
 from rqr_plugin.inference.replicates import ReplicateFailure
 
 
@@ -78,13 +79,13 @@ class Refit:
 
 @dataclass(frozen=True)
 class Draw:
-    """What a fit keeps of a replicate: its curves, and its baseline mean at ``times``."""
+    """What a fit keeps of a replicate: its curves, and its baseline on a coarser timeline."""
 
     refit: Refit
-    times: Floats
+    timeline: Timeline
 
-    def __call__(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The curves and the baseline mean."""
+    def __call__(self, rng: np.random.Generator) -> tuple[Floats, Baseline]:
+        """The curves and the baseline."""
         _, estimate = self.refit(rng)
-        mean = mean_at(self.refit.estimator.follow_up.times, estimate.mean, self.times)
-        return estimate.solution.curves, mean
+        mean = estimate.baseline.mean_at(self.timeline.knots, self.timeline.strata)
+        return estimate.solution.curves, Baseline(self.timeline, mean, estimate.baseline.effects)

@@ -1,6 +1,6 @@
 """A fitted model as plain arrays, and the facts that follow from them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,17 @@ from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.data.identifiability import groups
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
-from rqr_plugin.estimation.exposure.conditional import mean_at
+from rqr_plugin.estimation.exposure.baseline import Baseline
+from rqr_plugin.estimation.exposure.scales import Scales
+from rqr_plugin.estimation.exposure.steps import Steps
+from rqr_plugin.estimation.exposure.terminal import Terminal
 from rqr_plugin.estimation.risk.prior import Cells, tailed_cells
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
 from rqr_plugin.inference.bootstrap import Refit, Resampler
+from rqr_plugin.model.draws import Draws, Parameters
 from rqr_plugin.model.settings import Settings
 from rqr_plugin.plugins.checked import CheckedBaseline, CheckedMethod, CheckedSolver
 from rqr_plugin.plugins.registry import NEWTON, look_up
@@ -25,6 +29,9 @@ from rqr_plugin.plugins.registry import NEWTON, look_up
 INFORMATIVE_EVENTS = 0.5
 # and if this many subjects, and two for each coefficient, lie beyond it.
 INFORMATIVE_SUBJECTS = 10
+
+# A round horizon just past the last observation, such as 1 for 0.998, is no extrapolation.
+HORIZON_SLACK = 1.01
 
 _PLAUSIBLE_DRAWS = 20
 
@@ -38,34 +45,27 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
         "scaling": scaling,
         "solver": None if solver.name == NEWTON else CheckedSolver(solver),
     }
+    follow_up, X = subjects.follow_up, scaling.standardise(subjects.design.X)
     return Estimator(
-        subjects.follow_up,
-        scaling.standardise(subjects.design.X),
+        follow_up,
+        X,
         settings.horizon,
-        CheckedBaseline(look_up("baseline", settings.baseline)),
+        Scales.of(X, follow_up.strata, subjects.weights),
+        Steps(follow_up, CheckedBaseline(look_up("baseline", settings.baseline))),
         CheckedMethod(look_up("method", settings.method)),
         options,
     )
 
 
 @dataclass(frozen=True)
-class Draws:
-    """The bootstrap replicates that succeeded, and the others counted by reason."""
-
-    curves: Floats  # (replicates, grid, coefficients), in the data's units
-    times: Floats = field(default_factory=lambda: np.empty(0))
-    means: Floats = field(default_factory=lambda: np.empty((0, 0)))  # the baseline at `times`
-    failures: dict[str, int] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class Model:
-    """``curves`` are on the settings' grid, in the data's units; ``mean`` is 1 at the horizon."""
+    """``curves`` are on the settings' grid, in the data's units, as are ``terminal``'s effects."""
 
     subjects: Subjects
     settings: Settings
     curves: Floats
-    mean: Floats
+    baseline: Baseline
+    terminal: Terminal | None
     converged: bool
     n_iter: int
     draws: Draws
@@ -98,7 +98,12 @@ class Model:
     @cached_property
     def exposure(self) -> Floats:
         """Each fitted subject's exposure."""
-        return self.subjects.follow_up.exposure(self.mean)
+        return self.baseline.exposures(self.subjects.follow_up)
+
+    @property
+    def parameters(self) -> Parameters:
+        """The estimate, in the form that each of ``draws`` has."""
+        return Parameters(self.curves, self.baseline, self.terminal)
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -108,7 +113,8 @@ class Model:
     @cached_property
     def last_time(self) -> float:
         """The latest time that can be predicted for."""
-        return max(float(self.subjects.follow_up.window_stop.max()), self.settings.horizon)
+        longest, horizon = float(self.subjects.follow_up.exits.max()), self.settings.horizon
+        return max(longest, horizon) if horizon <= HORIZON_SLACK * longest else longest
 
     def cells(self, *, far: bool = True) -> Cells:
         """The prior that predictions use. It has tails, whichever method fitted the curves."""
@@ -124,16 +130,15 @@ class Model:
         curves = draws.curves[:_PLAUSIBLE_DRAWS].copy()
         if len(curves):
             # A draw's risks are on its own baseline's scale; predictions use the estimate's.
-            last_seen = draws.times.searchsorted(self.subjects.follow_up.ends, "right") - 1
-            shares = np.bincount(last_seen, weights, len(draws.times))
+            follow_up, timeline = self.subjects.follow_up, draws.baselines[0].timeline
+            last_seen = timeline.locate(follow_up.ends, follow_up.strata).knot
+            shares = np.bincount(last_seen, weights, len(timeline.knots))
             own = np.sum(draws.means[: len(curves)] * shares, axis=1)
-            fitted = np.sum(mean_at(self.subjects.follow_up.times, self.mean, draws.times) * shares)
+            # Read just after each knot, since at the origin itself the mean is 0.
+            after = np.nextafter(timeline.knots, np.inf)
+            fitted = np.sum(self.baseline.mean_at(after, timeline.strata) * shares)
             curves[:, :, 0] += np.log(own / fitted)[:, None]
         return np.concatenate([[self.curves], curves])
-
-    def mean_at(self, times: Floats) -> Floats:
-        """The baseline mean as a step function that is 0 until the first event."""
-        return mean_at(self.subjects.follow_up.times, np.append(0.0, self.mean[1:]), times)
 
     def some_times(self, most: int) -> Floats:
         """The origin, the end, and event times spread evenly between them."""
@@ -164,7 +169,7 @@ class Model:
         resample = Resampler(subjects.follow_up, estimator.X, subjects.weights, subjects.clusters)
         return Refit(
             estimator,
-            Estimate(solution, self.mean, self.exposure),
+            Estimate(solution, self.baseline, self.exposure),
             resample,
             groups(subjects.design),
         )
@@ -184,11 +189,12 @@ class Model:
 
     def horizon_noise(self) -> float:
         """Roughly the intercept's standard error from the baseline past the median follow-up."""
-        follow_up = self.subjects.follow_up
-        late = (follow_up.times > np.median(follow_up.ends)) & (
-            follow_up.times <= self.settings.horizon
-        )
-        shares = np.diff(self.mean)[late] / np.maximum(self.mean[1:][late], 1e-300)
-        return float(
-            np.sqrt(np.sum(shares**2 / follow_up.events_by_time(self.subjects.weights)[late]))
-        )
+        follow_up, noise = self.subjects.follow_up, []
+        for stratum in range(follow_up.n_strata):
+            events = follow_up.events_by_time(self.subjects.weights * (follow_up.strata == stratum))
+            times, events = follow_up.times[events > 0], events[events > 0]
+            mean = self.baseline.mean_at(times, stratum)
+            shares = np.diff(mean, prepend=0.0) / np.maximum(mean, 1e-300)
+            late = (times > np.median(follow_up.ends)) & (times <= self.settings.horizon)
+            noise.append(np.sqrt(np.sum(shares[late] ** 2 / events[late])))
+        return float(np.median(noise))

@@ -12,13 +12,15 @@ from tqdm.auto import tqdm
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.data.timing import REMEDY
 from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
+from rqr_plugin.estimation.exposure.timeline import Timeline
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.methods import naive
 from rqr_plugin.estimation.solvers.problem import Step
 from rqr_plugin.exceptions import DataError, subjects_named, warn
 from rqr_plugin.inference.bootstrap import Draw
 from rqr_plugin.inference.replicates import describe_failures, run_replicates
-from rqr_plugin.model.fitted import Draws, Model, build_estimator
+from rqr_plugin.model.draws import Draws
+from rqr_plugin.model.fitted import HORIZON_SLACK, Model, build_estimator
 from rqr_plugin.model.settings import Settings, initial_curves
 
 Callback = Callable[[Step], None]
@@ -37,8 +39,7 @@ def choose_horizon(subjects: Subjects, horizon: float | None) -> float:
             f"The horizon, {horizon:g}, comes before the first event, at {follow_up.times[0]:g}. "
             f"Choose one up to {longest:g}, the longest follow-up."
         )
-    # A round number just past the last observation, such as 1 for 0.998, is no extrapolation.
-    if horizon > 1.01 * longest:
+    if horizon > HORIZON_SLACK * longest:
         warn(
             f"The horizon, {horizon:g}, is beyond the longest follow-up, {longest:g}. The "
             "baseline is taken as flat from there, so risks count no events after that time."
@@ -63,7 +64,9 @@ def fit_point(
         initial = scaling.to_internal(initial_curves(initial, subjects.design.names, settings))
 
     on_step = _with_progress(callback) if show_progress else callback
-    solution, mean, exposure = _run(estimator, subjects, settings, initial=initial, on_step=on_step)
+    solution, baseline, exposure, _ = _run(
+        estimator, subjects, settings, initial=initial, on_step=on_step
+    )
     if show_progress:
         outcome = "Converged" if solution.converged else "Stopped without converging"
         print(f"{outcome} after {solution.n_iter} iterations.")
@@ -91,7 +94,8 @@ def fit_point(
         subjects,
         settings,
         curves,
-        mean,
+        baseline,
+        None,
         solution.converged,
         solution.n_iter,
         Draws(np.empty((0, *curves.shape))),
@@ -160,9 +164,11 @@ def add_bootstrap(model: Model, n_jobs: int | None, show_progress: bool) -> Mode
     settings, clusters = model.settings, model.subjects.clusters
     if clusters is not None and clusters.max() + 1 < 20:
         warn(f"With only {clusters.max() + 1} clusters, bootstrap intervals tend to be too narrow.")
-    times = model.some_times(_BAND_TIMES)
+    timeline = Timeline.of(
+        [model.some_times(_BAND_TIMES)] * model.subjects.follow_up.n_strata, linear=False
+    )
     results, failures = run_replicates(
-        Draw(model.refit(), times),
+        Draw(model.refit(), timeline),
         settings.n_bootstrap,
         settings.seed,
         n_jobs,
@@ -171,5 +177,5 @@ def add_bootstrap(model: Model, n_jobs: int | None, show_progress: bool) -> Mode
     if failures:
         warn(describe_failures(failures, settings.n_bootstrap), ConvergenceWarning)
     curves = np.array([curves for curves, _ in results]).reshape(len(results), *model.curves.shape)
-    means = np.array([mean for _, mean in results]).reshape(len(results), len(times))
-    return replace(model, draws=Draws(model.scaling.to_user(curves), times, means, failures))
+    baselines = [baseline for _, baseline in results]
+    return replace(model, draws=Draws(model.scaling.to_user(curves), baselines, (), failures))

@@ -32,6 +32,9 @@ class Settings:
     options: dict[str, Any]
     n_bootstrap: int
     seed: int
+    resampling: str = "refit"  # as asked for: `Draws.linearised` says what "auto" did
+    baseline_reason: str = ""  # why "auto" chose the baseline
+    unlinked: str = ""  # why death is taken to be unrelated to risk, if it is
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

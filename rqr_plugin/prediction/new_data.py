@@ -78,12 +78,9 @@ def read_histories(model: Model, df: pd.DataFrame) -> tuple[Records, Histories, 
             f"outside them are not used: {subjects_named(ids[np.unique(rows.subject[unknown])])}."
         )
     counts = np.bincount(rows.subject, rows.count * ~unknown, len(ids)).astype(np.int64)
-    before = np.where(
-        (rows.start > origin) | (rows.start == rows.stop), model.mean_at(rows.start), 0.0
-    )
-    exposure = np.bincount(rows.subject, model.mean_at(rows.stop) - before, len(ids)).astype(float)
+    exposure = model.baseline.exposures(records.follow_up())
     # A new subject can have an event in a stretch where the fitted ones had none.
-    jumps = np.diff(model.mean)
+    jumps = np.diff(model.baseline.mean)[1:]
     exposure[(exposure == 0) & (counts > 0)] = jumps[jumps > 0].min() / 2
 
     ends = np.zeros(len(ids))

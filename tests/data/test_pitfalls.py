@@ -27,9 +27,8 @@ def visits(lengths, rng):
     return pd.DataFrame(columns).assign(event=rng.poisson(2 * lengths).ravel())
 
 
-@both_fitters
-def test_counts_warn_unless_visits_are_shared(fit):
-    rng = np.random.default_rng(0)
+def test_proportional_counts_warn_unless_visits_are_shared():
+    fit, rng = ProportionalIntensityFitter().fit, np.random.default_rng(0)
     with pytest.warns(StatisticalWarning, match="visits whose times differ"):
         fit(visits(rng.uniform(0.5, 1.5, (300, 4)), rng), event_coding="count")
     shared = visits(np.ones((300, 4)), rng).query("stop <= 2 + id % 3")

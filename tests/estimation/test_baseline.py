@@ -5,9 +5,10 @@ from lifelines.exceptions import ConvergenceError, StatisticalWarning
 from designs import DESIGNS, draw, with_gaps
 from helpers import frame, point_fit
 from rqr_plugin import simulate
-from rqr_plugin.data.records import Schema
+from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.exposure.conditional import nelson_aalen, self_consistent
+from rqr_plugin.prediction.new_data import read_histories
 
 
 @pytest.mark.parametrize("baseline", ["nelson-aalen", "product-limit"])
@@ -43,7 +44,12 @@ def test_subject_that_leaves_before_the_first_event(clean):
     )
     with pytest.warns(StatisticalWarning, match="no exposure, and are left out: id 999"):
         point_fit(early, {"baseline": "product-limit"})
-    assert point_fit(early).converged_
+    fit = point_fit(early)
+    assert fit.converged_
+    # Its exposure is tiny, and prediction agrees with the fit on it.
+    exposure = read_histories(fit._model, early)[1].exposure
+    assert 0 < exposure[-1] < 0.01
+    np.testing.assert_array_equal(exposure, fit._model.exposure)
 
 
 def test_gaps_and_late_entry_are_modelled_and_matter():
@@ -67,7 +73,7 @@ def test_gapped_baseline_does_not_collapse():
     # Only subject 1 is watched at time 9, and it has no other event.
     df = frame((1, 1, 9, 1), (1, 9, 10, 0), (2, 0, 1.5, 1), (2, 1.5, 2, 1), (2, 2, 3, 0))
     follow_up = prepare(df, Schema(), None).follow_up
-    assert np.all(follow_up.exposure(nelson_aalen(follow_up, np.ones(2))) > 0.01)
+    assert np.all(follow_up.while_watched(np.diff(nelson_aalen(follow_up, np.ones(2)))) > 0.01)
 
 
 def test_totals_alone_assume_a_constant_rate():

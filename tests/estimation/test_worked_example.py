@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from helpers import frame
-from rqr_plugin.data.records import Schema
+from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.exposure.conditional import nelson_aalen, product_limit
 from rqr_plugin.estimation.risk.posterior import Posterior, pack
@@ -27,7 +27,7 @@ def test_baselines():
     # (d, R) is (1, 1) at time 1, (1, 2) at time 2, and (2, 3) at time 3, after B has left.
     mean = nelson_aalen(follow_up, np.ones(4))
     np.testing.assert_allclose(mean, E([-7 / 3, -4 / 3, -5 / 6, 0]))
-    np.testing.assert_allclose(follow_up.exposure(mean), [1, E(-5 / 6), 1, 1])
+    np.testing.assert_allclose(mean[follow_up.window_last], [1, E(-5 / 6), 1, 1])
     np.testing.assert_allclose(product_limit(follow_up, np.ones(4)), [0, 1 / 6, 1 / 3, 1])
 
 

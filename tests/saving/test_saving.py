@@ -51,8 +51,8 @@ def test_unfitted_fitter():
 
 
 def test_newer_format_is_refused(fitted):
-    with pytest.raises(ValueError, match=r"format 2 by a newer release.*Upgrade"):
-        RecurrentQuantileFitter().__setstate__(fitted.__getstate__() | {"format_version": 2})
+    with pytest.raises(ValueError, match=r"format 3 by a newer release.*Upgrade"):
+        RecurrentQuantileFitter().__setstate__(fitted.__getstate__() | {"format_version": 3})
 
 
 def test_format_1_opens_whole():

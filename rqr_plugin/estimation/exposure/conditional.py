@@ -15,7 +15,10 @@ from rqr_plugin.estimation.kernels.compiled import kernel
 
 
 def nelson_aalen(follow_up: FollowUp, weights: Floats) -> Floats:
-    """The paper's estimator, with d tied events giving 1/R + 1/(R-1) + ... + 1/(R-d+1)."""
+    """The paper's estimator, μ(t) = exp(−Σ d/R) over the event times after t.
+
+    Here d tied events give 1/R + 1/(R-1) + ... + 1/(R-d+1) in place of d/R.
+    """
     return _estimate(follow_up, weights, product=False)
 
 
@@ -31,8 +34,9 @@ def _estimate(follow_up: FollowUp, weights: Floats, *, product: bool) -> Floats:
     if not follow_up.unbroken:
         return self_consistent(follow_up, weights)
     mean = np.zeros(len(follow_up.times) + 1)
+    last = follow_up.window_last
     events = (follow_up.event_subject, follow_up.event_time, follow_up.event_count)
-    _work_backwards(*events, follow_up.window_last, follow_up.counts, weights, product, mean)
+    _work_backwards(*events, last, follow_up.counts, weights, product, mean)
     return mean
 
 
@@ -81,7 +85,8 @@ def self_consistent(follow_up: FollowUp, weights: Floats) -> Floats:
     crude = events[seen] / follow_up.at_risk(weights)[seen]
     crude /= crude.sum()
     numerator, counts = events[seen] + 0.5 * crude, weights * follow_up.counts
-    # Weighting by events keeps the many lone times from drowning the rest.
+    # Acceleration fits by least squares. Weighted by their events, the many times that have a
+    # single event do not outvote the few that hold most of the baseline.
     scale = np.sqrt(numerator / numerator.sum())
 
     jumps, guess = np.zeros(len(events)), np.log(crude) * scale
@@ -100,8 +105,3 @@ def self_consistent(follow_up: FollowUp, weights: Floats) -> Floats:
         "The baseline did not converge: the subjects' periods of observation overlap too little "
         "to link them. Measure time from each subject's own entry."
     )
-
-
-def mean_at(times: Floats, mean: Floats, when: Floats | float) -> Floats:
-    """Read a baseline mean, as an estimator returns it, as a step function of time."""
-    return mean[times.searchsorted(when, "right")]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.data.columns import EventCoding
-from rqr_plugin.data.records import Schema
+from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.levels import as_grid, working_grid
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
@@ -29,7 +29,8 @@ from rqr_plugin.model.settings import (
     whole_number,
 )
 from rqr_plugin.plugins.registry import NEWTON, look_up
-from rqr_plugin.saving import state as saving
+from rqr_plugin.saving.keys import State
+from rqr_plugin.saving.quantile import load_model, save_model
 
 
 class RecurrentQuantileFitter(
@@ -211,8 +212,8 @@ class RecurrentQuantileFitter(
         )
         return self
 
-    def _save(self, fitted: Model) -> saving.State:
-        return saving.save_model(fitted)
+    def _save(self, fitted: Model) -> State:
+        return save_model(fitted)
 
-    def _load(self, state: saving.State) -> Model:
-        return saving.load_model(state)
+    def _load(self, state: State) -> Model:
+        return load_model(state)

@@ -111,8 +111,11 @@ class QuantilePlots:
         Axes
         """
         draws, band = self._model.draws, None
-        if len(draws.means) > 1:
-            band = (draws.times, *intervals.percentile(draws.means, self.alpha))
+        if len(draws) > 1:
+            band = (
+                draws.baselines[0].timeline.knots,
+                *intervals.percentile(draws.means, self.alpha),
+            )
         label = f"{confidence(self.alpha)} pointwise interval"
         return curves.plot_baseline(self.baseline_mean_.iloc[:, 0], band, label, ax)
 

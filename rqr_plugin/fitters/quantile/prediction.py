@@ -38,7 +38,7 @@ class QuantilePrediction:
         labels, X = read_covariates(model, df)
         times = model.some_times(101) if times is None else read_times(model, times)
         _check_size(len(times) * len(X) * terms)
-        return X, model.mean_at(times), pd.Index(times, name="time"), labels
+        return X, model.baseline.mean_at(times), pd.Index(times, name="time"), labels
 
     def _probabilities(self, alpha: float | None) -> Floats:
         alpha = self.alpha if alpha is None else check_alpha(alpha)
@@ -173,7 +173,9 @@ class QuantilePrediction:
         elif np.ndim(until):
             raise DataError("until must be one time, or a Series of times indexed by id.")
         further = np.maximum(
-            model.mean_at(read_times(model, until, "until")) - model.mean_at(ends), 0.0
+            model.baseline.mean_at(read_times(model, until, "until"))
+            - model.baseline.mean_at(ends),
+            0.0,
         )
         quantiles = histories.future_quantiles(further, self._probabilities(alpha))
         return pd.DataFrame(

@@ -72,7 +72,9 @@ class QuantileResults:
         model = self._model
         follow_up = model.subjects.follow_up
         times = np.union1d(follow_up.times, [follow_up.origin, self.horizon_, model.last_time])
-        return pd.DataFrame({"baseline mean": model.mean_at(times)}, pd.Index(times, name="time"))
+        return pd.DataFrame(
+            {"baseline mean": model.baseline.mean_at(times)}, pd.Index(times, name="time")
+        )
 
     @property
     def horizon_(self) -> float:

@@ -1,0 +1,43 @@
+"""Read the column that marks a terminal event."""
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.data.columns import ROUNDING, EventCoding, Owners, read_counts
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.intervals import Rows
+from rqr_plugin.exceptions import listed
+
+
+def read_deaths(
+    column: pd.Series, coding: EventCoding, stop: Floats, rows: Rows, owners: Owners, faults: Faults
+) -> tuple[Floats, Bools]:
+    """Each subject's time of death or NaN, and the frame's rows where the column is missing."""
+    name, n = f"Column {column.name!r}", len(owners.ids)
+    marks, missing = read_counts(column, coding, owners, Faults())
+    odd = np.isnan(marks) & ~missing
+    faults.add(
+        f"{name} has values other than 0 and 1: {listed(column[odd].unique())}",
+        "List the codes that mean the terminal event, as in terminal_coding=[2].",
+        owners.of(odd),
+    )
+
+    marked = (marks == 1) & (owners.codes >= 0)
+    twice = np.bincount(owners.codes[marked], minlength=n) > 1
+    faults.add(
+        f"{name} marks more than one terminal event for a subject",
+        "Mark only the row that ends in it. If the column says whether the subject ever died, "
+        "set it to 0 in all but the subject's last row.",
+        owners.ids[twice],
+    )
+    deaths, ends = np.full(n, np.nan), np.zeros(n)
+    deaths[owners.codes[marked]] = stop[marked]
+    np.maximum.at(ends, rows.subject, rows.stop)
+    deaths = np.where(np.abs(deaths - ends) <= 2 * ROUNDING * ends, ends, deaths)
+    faults.add(
+        f"{name} marks a terminal event that has rows after it",
+        "Remove those rows, or move the mark to the subject's last row.",
+        owners.ids[(deaths < ends) & ~twice],
+    )
+    return deaths, missing

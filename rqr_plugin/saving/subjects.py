@@ -1,0 +1,102 @@
+"""The saved form of the data that a fit keeps."""
+
+import pandas as pd
+
+from rqr_plugin.data.design import Design
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.saving.keys import State, load_fields, save_fields
+
+_SCHEMA = {
+    "event_col": "event_col",
+    "start_col": "start_col",
+    "stop_col": "stop_col",
+    "id_col": "id_col",
+    "weights_col": "weights_col",
+    "cluster_col": "cluster_col",
+    "event_coding": "event_coding",
+    "missing": "missing",
+    "strata": "strata",
+    "time_varying": "time_varying",
+    "terminal_col": "terminal_col",
+    "terminal_coding": "terminal_coding",
+}
+_FOLLOW_UP = {
+    "n": "n",
+    "times": "times",
+    "event_window": "event_window",
+    "event_time": "event_time",
+    "event_count": "event_count",
+    "event_since": "event_since",
+    "window_subject": "window_subject",
+    "window_start": "window_start",
+    "window_stop": "window_stop",
+    "window_z": "window_z",
+    "strata": "strata",
+    "deaths": "deaths",
+}
+
+
+def _save_design(design: Design) -> State:
+    """The formula and its inputs, from which the design is built again."""
+    covariates = {
+        name: {"codes": column.cat.codes.to_numpy(), "levels": column.cat.categories.tolist()}
+        if isinstance(column.dtype, pd.CategoricalDtype)
+        else {"values": column.to_numpy()}
+        for name, column in design.table.items()
+    }
+    return {
+        "formula": design.formula,
+        "names": design.names,
+        "ids": design.table.index.to_numpy(),
+        "covariates": covariates,
+    }
+
+
+def _load_design(state: State, schema: Schema) -> Design:
+    covariates = {
+        name: saved["values"]
+        if "values" in saved
+        else pd.Categorical.from_codes(saved["codes"], saved["levels"])
+        for name, saved in state["covariates"].items()
+    }
+    design = Design(
+        state["formula"], pd.DataFrame(covariates, pd.Index(state["ids"], name=schema.id_col))
+    )
+    if design.names != state["names"]:
+        raise ValueError(
+            f"The saved formula now gives the terms {design.names}, not {state['names']}. "
+            "Install the version of formulaic that the model was fitted with."
+        )
+    return design
+
+
+def save_subjects(subjects: Subjects) -> State:
+    """The data that a fit keeps."""
+    schema = save_fields(subjects.schema, _SCHEMA)
+    for key in ("event_coding", "terminal_coding"):
+        schema[key] = schema[key] if isinstance(schema[key], str) else list(schema[key])
+    return {
+        "schema": schema,
+        "design": _save_design(subjects.design),
+        "varying": [_save_design(design) for design in subjects.varying],
+        "follow_up": save_fields(subjects.follow_up, _FOLLOW_UP),
+        "weights": subjects.weights,
+        "clusters": subjects.clusters,
+        "strata": subjects.strata.to_numpy().tolist(),
+    }
+
+
+def load_subjects(state: State) -> Subjects:
+    """The inverse of `save_subjects`."""
+    schema = Schema(**load_fields(state["schema"], _SCHEMA))
+    return Subjects(
+        schema=schema,
+        design=_load_design(state["design"], schema),
+        follow_up=FollowUp(**load_fields(state["follow_up"], _FOLLOW_UP)),
+        weights=state["weights"],
+        clusters=state["clusters"],
+        strata=pd.DataFrame(state["strata"], columns=list(schema.strata), dtype=object),
+        varying=tuple(_load_design(design, schema) for design in state["varying"]),
+    )
