@@ -1,5 +1,7 @@
 """Reduce a column that describes subjects to one value for each."""
 
+from collections.abc import Collection, Hashable
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
@@ -34,6 +36,22 @@ def varies(column: pd.Series, owners: Owners) -> bool:
     else:
         label_codes(column, owners, "", found)
     return bool(found)
+
+
+def filled_in(df: pd.DataFrame, owners: Owners, skip: Collection[Hashable]) -> pd.DataFrame:
+    """The frame with each fixed covariate on all of a subject's rows, so that rows can go."""
+    df = df.copy(deep=False)
+    for place, (name, column) in enumerate(df.items()):
+        if name in skip or (types.is_numeric_dtype(column.dtype) and not column.hasnans):
+            continue
+        known = factorize(column)[0] >= 0
+        if not known.all() and not varies(column, owners):
+            holder = np.full(len(owners.ids) + 1, -1)
+            holder[owners.codes[known]] = np.flatnonzero(known)
+            source = holder[owners.codes]
+            source = np.where(known | (source < 0), np.arange(len(df)), source)
+            df.isetitem(place, column.array.take(source))
+    return df
 
 
 def label_codes(

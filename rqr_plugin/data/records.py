@@ -122,7 +122,7 @@ def read_records(
     (start, no_start), (stop, no_stop) = read_times(
         df[schema.start_col], df[schema.stop_col], owners, faults
     )
-    count, no_count = _read_events(df[schema.event_col], schema, owners, faults)
+    count, no_count = read_event_counts(df[schema.event_col], schema, owners, faults)
     rows = arrange(
         owners, start, stop, count, f"columns {schema.start_col!r} and {schema.stop_col!r}", faults
     )
@@ -170,7 +170,7 @@ def read_records(
         )
         lacking[schema.cluster_col] = clusters < 0
 
-    incomplete = _report_missing(lacking, owners.ids, schema.missing, faults)
+    incomplete = report_missing(lacking, owners.ids, schema.missing, faults)
     if schema.missing == "raise" and incomplete.any():
         events_known = False
     records = Records(
@@ -186,9 +186,10 @@ def read_records(
     return records.only(~incomplete)
 
 
-def _read_events(
+def read_event_counts(
     column: pd.Series, schema: Schema, owners: Owners, faults: Faults
 ) -> tuple[Floats, Bools]:
+    """As `read_counts`, for a column that may also code the terminal event."""
     if schema.terminal_col == schema.event_col and isinstance(schema.event_coding, str):
         # Beside 0 and 1, the column may hold the codes that are declared to mean death.
         dead = read_counts(column, schema.terminal_coding, owners, faults)[0] == 1
@@ -204,9 +205,10 @@ def _labels(column: pd.Series, owners: Owners, remedy: str, faults: Faults) -> p
     return pd.Categorical(values, column.dtype.categories if ordered else None)
 
 
-def _report_missing(
+def report_missing(
     lacking: dict[Hashable, Bools], ids: pd.Index, missing: str, faults: Faults
 ) -> Bools:
+    """Warn of, or refuse, the subjects that lack a value in each column; return all of them."""
     incomplete = np.zeros(len(ids), dtype=bool)
     for name, subjects in lacking.items():
         if not subjects.any():
