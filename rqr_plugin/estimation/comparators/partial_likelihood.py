@@ -1,0 +1,129 @@
+"""Cox's partial likelihood for recurrent events, with its derivatives and residuals.
+
+    log L = Σ over events of {x'b − log Σ exp(x'b)},
+
+where the inner sum runs over the windows of the event's stratum that cover its time. One
+evaluation costs the same as reading the windows and the events once for each covariate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.comparators.risk_sets import risk_sets
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.kernels.compiled import kernel
+
+
+class Evaluation(NamedTuple):
+    """The likelihood at some coefficients. S is a sum of risk·x, over a risk set or a tie."""
+
+    log_likelihood: float
+    score: Floats
+    information: Floats
+    risk: Floats  # by window: exp(x'b), on any scale
+    expected: Floats  # by window
+    hazard: Floats  # by slot: Σ 1/D over its events, the baseline's jump
+    curvature: Floats  # by slot: Σ 1/D²
+    watched: Floats  # (covariates, slots): S over the risk set
+    tied: Floats  # (covariates, tied slots): S over the windows with an event then
+    tie_sums: Floats  # see _tie_sums
+
+
+@kernel
+def _tie_sums(events: Floats, watched: Floats, tied: Floats, sums: Floats) -> float:
+    """For each time, sum 1/D, f/D, 1/D², f/D² and f²/D² over its events; return the sum of log D.
+
+    By Efron's rule, the j-th of d tied events has f = j/d and D = watched − f·tied.
+    """
+    logs = 0.0
+    for t in range(len(events)):
+        for j in range(int(events[t])):
+            f = j / events[t]
+            inverse = 1 / (watched[t] - f * tied[t])
+            logs -= np.log(inverse)
+            sums[0, t] += inverse
+            sums[1, t] += inverse * f
+            sums[2, t] += inverse * inverse
+            sums[3, t] += inverse * inverse * f
+            sums[4, t] += inverse * inverse * f * f
+    return logs
+
+
+class PartialLikelihood:
+    """The likelihood of covariates ``x``, shaped (covariates, windows), given subjects' weights."""
+
+    def __init__(self, follow_up: FollowUp, x: Floats, weights: Floats, efron: bool) -> None:
+        self.follow_up, self.x = follow_up, x
+        self.weights = weights[follow_up.window_subject]
+        self.windows, self.event_slot = risk_sets(follow_up)
+        window, count = follow_up.event_window, follow_up.event_count
+        self.counts = np.bincount(window, count, len(self.weights))
+        self.events = np.bincount(self.event_slot, self.weights[window] * count, self.windows.size)
+
+        # Breslow's rule has D = watched for every event, so only Efron's looks at the ties.
+        is_tie = (self.events > 1) & efron
+        in_tie = np.flatnonzero(is_tie[self.event_slot])
+        self._ties, self._untied = np.flatnonzero(is_tie), np.where(is_tie, 0.0, self.events)
+        self._tie_window = window[in_tie]
+        self._tie = (np.cumsum(is_tie) - 1)[self.event_slot[in_tie]]
+
+    def _while_at_risk(self, watched: Floats, tied: Floats) -> Floats:
+        """By window: ``watched`` summed over its slots, less ``tied`` at its own tied events."""
+        own = np.bincount(self._tie_window, tied[self._tie], len(self.weights))
+        return self.windows.by_span(watched) - own
+
+    def at(self, coefficients: Floats) -> Evaluation:
+        """Evaluate the likelihood and its first two derivatives."""
+        x, weights, ties = self.x, self.weights, self._ties
+        linear = coefficients @ x
+        linear -= linear.max()
+        risk = np.exp(linear)
+        terms = np.empty((len(x) + 1, len(risk)))
+        np.multiply(weights, risk, out=terms[0])
+        np.multiply(x, terms[0], out=terms[1:])
+        watched = self.windows.by_slot(terms)
+        tied = np.array(
+            [np.bincount(self._tie, row[self._tie_window], len(ties)) for row in terms], dtype=float
+        )
+
+        sums = np.zeros((5, len(ties)))
+        logs = _tie_sums(self.events[ties], watched[0, ties], tied[0], sums)
+        logs += self._untied @ np.log(watched[0])
+        hazard = self.events / watched[0]
+        curvature = hazard / watched[0]
+        hazard[ties], curvature[ties] = sums[0], sums[2]
+        watched, tied = watched[1:], tied[1:]
+
+        expected = risk * self._while_at_risk(hazard, sums[1])
+        # I = Σ over events of {S(xx')/D − S·S'/D²}, with S = watched − f·tied.
+        crossed = (sums[3] * watched[:, ties]) @ tied.T
+        information = (
+            (x * (weights * expected)) @ x.T
+            - (curvature * watched) @ watched.T
+            + (crossed + crossed.T)
+            - (sums[4] * tied) @ tied.T
+        )
+        value = float((weights * self.counts) @ linear - logs)
+        score = x @ (weights * (self.counts - expected))
+        return Evaluation(
+            value, score, information, risk, expected, hazard, curvature, watched, tied, sums
+        )
+
+    def score_residuals(self, state: Evaluation) -> Floats:
+        """Each subject's ∫ {x − x̄(t)} dM(t), shaped (covariates, subjects)."""
+        follow_up, sums, ties = self.follow_up, state.tie_sums, self._ties
+        residuals = np.empty((len(self.x), follow_up.n))
+        for j, (x, watched, tied) in enumerate(zip(self.x, state.watched, state.tied, strict=True)):
+            mean, drift = state.hazard * watched, state.curvature * watched
+            mean[ties] -= sums[1] * tied
+            drift[ties] -= sums[3] * tied
+            own = follow_up.event_count * (mean / self.events).take(self.event_slot)
+            by_window = (
+                x * (self.counts - state.expected)
+                - np.bincount(follow_up.event_window, own, len(x))
+                + state.risk * self._while_at_risk(drift, sums[3] * watched[ties] - sums[4] * tied)
+            )
+            residuals[j] = np.bincount(follow_up.window_subject, by_window, follow_up.n)
+        return residuals

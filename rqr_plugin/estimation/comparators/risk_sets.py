@@ -1,0 +1,70 @@
+"""Sums over risk sets, as running sums over the ends of spans of time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.kernels.compiled import kernel
+
+
+@kernel
+def _running_sums(first: Ints, last: Ints, values: Floats, sums: Floats) -> None:
+    for j in range(len(values)):
+        row = sums[j]
+        for i in range(len(first)):
+            if first[i] < last[i]:
+                row[last[i] - 1] += values[j, i]
+                if first[i] > 0:
+                    row[first[i] - 1] -= values[j, i]
+        # Summed from the end, the small late sums are free of the large early ones' rounding.
+        total = 0.0
+        for slot in range(len(row) - 1, -1, -1):
+            total += row[slot]
+            row[slot] = total
+
+
+class Spans(NamedTuple):
+    """Span i covers the slots ``first[i] : last[i]`` of ``size`` slots, each a point in time."""
+
+    first: Ints
+    last: Ints
+    size: int
+
+    def by_slot(self, values: Floats) -> Floats:
+        """At each slot, the sum over the spans that cover it. Spans are the last axis."""
+        rows = np.ascontiguousarray(np.atleast_2d(values), dtype=float)
+        sums = np.zeros((len(rows), self.size))
+        _running_sums(self.first, self.last, rows, sums)
+        return sums if values.ndim == 2 else sums[0]
+
+    def by_span(self, jumps: Floats) -> Floats:
+        """For each span, the sum of ``jumps`` over the slots that it covers."""
+        total = before(jumps)
+        return total.take(self.last) - total.take(self.first)
+
+
+def before(jumps: Floats) -> Floats:
+    """The sum of the jumps before each slot, and then the sum of them all."""
+    total = np.zeros(len(jumps) + 1)
+    np.cumsum(jumps, out=total[1:])
+    return total
+
+
+def risk_sets(follow_up: FollowUp) -> tuple[Spans, Ints]:
+    """The windows as spans, and each event's slot. Each stratum's event times are slots in turn."""
+    first, last, size = follow_up.window_first, follow_up.window_last, len(follow_up.times)
+    if follow_up.n_strata == 1:
+        return Spans(first, last, size), follow_up.event_time
+    offset = (follow_up.strata * size)[follow_up.window_subject]
+    keys = offset[follow_up.event_window] + follow_up.event_time
+    if follow_up.n_strata * size > 16 * len(keys):
+        slots, event_slot = np.unique(keys, return_inverse=True)
+        ends = (slots.searchsorted(offset + end) for end in (first, last))
+        return Spans(next(ends), next(ends), len(slots)), event_slot
+    # With few strata, a table of every stratum and time is quicker than sorting.
+    rank = np.zeros(follow_up.n_strata * size + 1, dtype=np.int64)
+    rank[keys + 1] = 1
+    np.cumsum(rank, out=rank)
+    return Spans(rank[offset + first], rank[offset + last], int(rank[-1])), rank[keys]
