@@ -1,116 +1,76 @@
-"""The command line's flags."""
+"""The commands, and which functions' arguments are their flags."""
 
 import argparse
 from pathlib import Path
 
-from rqr_plugin import __version__
+from rqr_plugin import (
+    RecurrentQuantileFitter,
+    __version__,
+    from_event_times,
+    from_gap_times,
+    read_events,
+)
+from rqr_plugin.cli.signatures import add_flags, parameters
 
-
-def _levels(text: str) -> list[float]:
-    try:
-        return [float(level) for level in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            "give numbers with commas between, such as 0.1,0.5,0.9"
-        ) from None
+# What `rqr verify`, which draws no replicates, has no use for.
+_INFERENCE = ("n_bootstrap", "resampling", "alpha", "n_jobs", "random_state")
+_PROGRESS = ("show_progress",)
 
 
 def _add_data(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("columns")
-    group.add_argument("--id-col", default="id", metavar="NAME", help="the subject (default: id)")
+    group = parser.add_argument_group("columns", "Lists have commas, as in --event-coding 1,2.")
+    add_flags(group, RecurrentQuantileFitter.fit, without=_PROGRESS)
     group.add_argument(
-        "--start-col", default="start", metavar="NAME", help="when a row starts (default: start)"
+        "--merge-episodes",
+        type=float,
+        metavar="GAP",
+        help="Count events within GAP of the last as one episode, and take that time out of the "
+        "time at risk. With dates, GAP is in days.",
     )
-    group.add_argument(
-        "--stop-col", default="stop", metavar="NAME", help="when a row stops (default: stop)"
-    )
-    group.add_argument(
-        "--event-col",
-        default="event",
-        metavar="NAME",
-        help="whether it ends in an event (default: event)",
-    )
-    group.add_argument(
-        "--event-coding",
-        default="binary",
-        metavar="CODING",
-        help="binary (default), count, or the codes that mean an event, such as 1,2",
-    )
-    group.add_argument(
-        "--formula", help="the covariates, such as 'age + sex' (default: every other column)"
-    )
-    group.add_argument("--weights-col", metavar="NAME", help="frequency weights")
-    group.add_argument("--cluster-col", metavar="NAME", help="groups of subjects to resample whole")
-    group.add_argument(
-        "--missing",
-        choices=["raise", "drop"],
-        default="raise",
-        help="what to do with subjects that have missing values (default: raise)",
-    )
+    taken = set(parameters(RecurrentQuantileFitter.fit))
 
     group = parser.add_argument_group("other layouts")
     group.add_argument(
         "--layout",
         choices=["intervals", "event-times", "gap-times"],
         default="intervals",
-        help="what a row is (default: intervals)",
+        help="What a row is. (default: %(default)s)",
     )
     group.add_argument(
         "--time-col",
-        default="time",
+        default=parameters(from_event_times)["time_col"].default,
         metavar="NAME",
-        help="the event time or the gap (default: time)",
+        help="The event's time, or the gap before it. (default: %(default)s)",
     )
-    group.add_argument("--end-col", metavar="NAME", help="for event-times: the end of follow-up")
-    group.add_argument(
-        "--entry-col", metavar="NAME", help="for event-times: the start of follow-up"
-    )
+    taken.add("time_col")
+    for layout, convert in (("event-times", from_event_times), ("gap-times", from_gap_times)):
+        add_flags(parser.add_argument_group(f"with --layout {layout}"), convert, without=taken)
+        taken |= set(parameters(convert))
 
     group = parser.add_argument_group("reading the file, where it leaves these open")
     order = group.add_mutually_exclusive_group()
-    order.add_argument(
-        "--day-first",
-        dest="dayfirst",
-        action="store_const",
-        const=True,
-        help="01/02/2024 is in February",
-    )
-    order.add_argument(
-        "--month-first",
-        dest="dayfirst",
-        action="store_const",
-        const=False,
-        help="01/02/2024 is in January",
-    )
-    group.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: a point or a comma"
-    )
-    group.add_argument("--encoding", help="such as cp1250")
-    group.add_argument("--sheet", help="the sheet of a workbook")
+    for first, month in (("day", "February"), ("month", "January")):
+        order.add_argument(
+            f"--{first}-first",
+            dest="dayfirst",
+            action="store_const",
+            const=first == "day",
+            help=f"01/02/2024 is in {month}.",
+        )
+    add_flags(group, read_events, without={*taken, "dayfirst"})
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("model")
-    group.add_argument(
-        "--taus", type=_levels, help="levels, such as 0.1,0.5,0.9 (default: 0.02 to 0.98)"
-    )
-    group.add_argument(
-        "--method", default="smoothed", help="smoothed (default), paper, naive, or a plugin's"
-    )
-    group.add_argument(
-        "--solver", default="newton", help="newton (default), or a grid solver: see rqr plugins"
-    )
-    group.add_argument(
-        "--baseline",
-        default="nelson-aalen",
-        help="nelson-aalen (default), product-limit, or a plugin's",
-    )
-    group.add_argument("--bandwidth", type=float, help="the smoother's width (default: automatic)")
-    group.add_argument(
-        "--horizon",
-        type=float,
-        help="the time that risks refer to (default: the longest follow-up)",
-    )
+    add_flags(parser.add_argument_group("model"), RecurrentQuantileFitter, without=_INFERENCE)
+
+
+def _add_inference(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("inference")
+    # The same command should print the same table.
+    add_flags(group, RecurrentQuantileFitter, only=_INFERENCE, random_state=0)
+    add_flags(group, RecurrentQuantileFitter.fit, only=_PROGRESS)
+    group = parser.add_argument_group("the levels of the averages and tests in --out")
+    add_flags(group, RecurrentQuantileFitter.average_effects, lower=None, upper=None)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -136,39 +96,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="where to save rqr-demo.png (default: here)",
     )
 
-    fit = add("fit", "fit a CSV, TSV, xlsx or Parquet file and print the summary")
+    fit = add("fit", "fit a file of events and print the summary")
     fit.add_argument("file", type=Path, metavar="FILE")
     fit.add_argument("--out", type=Path, metavar="DIR", help="write the tables and figures here")
     _add_data(fit)
     _add_model(fit)
-    group = fit.add_argument_group("inference")
-    group.add_argument(
-        "--n-bootstrap",
-        type=int,
-        default=200,
-        metavar="N",
-        help="replicates; 0 for none (default: 200)",
-    )
-    group.add_argument(
-        "--alpha", type=float, default=0.05, help="one minus the confidence level (default: 0.05)"
-    )
-    for flag, end, level in (("--lower", "lowest", 0.1), ("--upper", "highest", 0.9)):
-        group.add_argument(
-            flag,
-            type=float,
-            metavar="TAU",
-            help=f"the {end} level of the averages and tests in --out (default: {level})",
-        )
-    group.add_argument(
-        "--n-jobs", type=int, default=-1, metavar="N", help="workers (default: every core)"
-    )
-    group.add_argument(
-        "--random-state",
-        type=int,
-        default=0,
-        metavar="SEED",
-        help="the bootstrap's seed (default: 0)",
-    )
+    _add_inference(fit)
 
     verify = add("verify", "check a fit against R's rq and coxph; exit 1 if they disagree")
     verify.add_argument(

@@ -6,59 +6,50 @@ from typing import Any
 import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter, from_event_times, from_gap_times, read_events
+from rqr_plugin.cli.signatures import chosen, parameters
+from rqr_plugin.data.episodes import merge_episodes
 from rqr_plugin.data.formula import variables
+
+_LAYOUT_OF = {"end_col": "event-times", "entry_col": "event-times", "order_col": "gap-times"}
 
 
 def load(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The file as a counting-process frame, and how to fit it."""
-    roles = ["id_col", "start_col", "stop_col", "event_col", "weights_col", "cluster_col"]
-    fit_args = {
-        name: getattr(args, name) for name in [*roles, "formula", "missing", "event_coding"]
-    }
-    if args.event_coding not in ("binary", "count"):
-        fit_args["event_coding"] = args.event_coding.split(",")
-
-    names = [getattr(args, role) for role in [*roles, "end_col", "entry_col"]]
-    names += [] if args.layout == "intervals" else [args.time_col]
-    names += [] if args.formula is None else variables(args.formula, [])
-    df = read_events(
-        args.file,
-        id_col=args.id_col,
-        columns=[str(name) for name in names if name is not None],
-        **{
-            option: getattr(args, option) for option in ("dayfirst", "decimal", "encoding", "sheet")
-        },
-    )
-    if args.layout != "event-times" and (args.end_col or args.entry_col):
-        raise ValueError("--end-col and --entry-col go with --layout event-times.")
-    if args.end_col and "0" in args.event_coding.split(","):
-        raise ValueError("With --end-col, the code 0 closes follow-up. Recode the events as 1.")
-    if args.layout == "intervals":
-        return df, fit_args
+    for name, layout in _LAYOUT_OF.items():
+        if getattr(args, name) is not None and args.layout != layout:
+            raise ValueError(f"--{name.replace('_', '-')} must go with --layout {layout}.")
+    fit_args = chosen(RecurrentQuantileFitter.fit, args)
+    df = read_events(args.file, columns=_named_columns(args), **chosen(read_events, args))
     if args.layout == "gap-times":
-        df = from_gap_times(df, args.id_col, args.time_col)
-    else:
-        event_col = None if args.event_col == "event" else args.event_col
-        df = from_event_times(
-            df, args.id_col, args.time_col, event_col, args.end_col, entry_col=args.entry_col
-        )
-    return df, fit_args | {"start_col": "start", "stop_col": "stop"}
+        df = from_gap_times(df, **chosen(from_gap_times, args))
+    elif args.layout == "event-times":
+        df = _from_event_times(df, args)
+    if args.layout != "intervals":
+        fit_args |= {"start_col": "start", "stop_col": "stop"}
+    if args.merge_episodes is not None:
+        shared = fit_args.keys() & parameters(merge_episodes).keys()
+        df = merge_episodes(df, args.merge_episodes, **{name: fit_args[name] for name in shared})
+    return df, fit_args
 
 
 def make_fitter(args: Namespace) -> RecurrentQuantileFitter:
     """The fitter that the flags describe."""
-    names = [
-        "taus",
-        "method",
-        "solver",
-        "baseline",
-        "bandwidth",
-        "horizon",
-        "n_bootstrap",
-        "alpha",
-        "n_jobs",
-        "random_state",
-    ]
-    return RecurrentQuantileFitter(
-        **{name: value for name in names if (value := getattr(args, name, None)) is not None}
-    )
+    return RecurrentQuantileFitter(**chosen(RecurrentQuantileFitter, args))
+
+
+def _named_columns(args: Namespace) -> list[str]:
+    """The columns that the flags name, whose headers may differ from them in case or spacing."""
+    flags = vars(args) | ({"time_col": None} if args.layout == "intervals" else {})
+    names = [name for flag, name in flags.items() if flag.endswith("_col") and name is not None]
+    names += [*(flags.get("strata") or ()), *(flags.get("time_varying") or ())]
+    return names + ([] if args.formula is None else list(map(str, variables(args.formula, []))))
+
+
+def _from_event_times(df: pd.DataFrame, args: Namespace) -> pd.DataFrame:
+    if args.end_col and isinstance(args.event_coding, list) and "0" in args.event_coding:
+        raise ValueError("With --end-col, the code 0 closes follow-up. Recode the events as 1.")
+    options = chosen(from_event_times, args)
+    if args.event_col == "event":
+        # A list of events need have no such column.
+        options["event_col"] = None
+    return from_event_times(df, **options)

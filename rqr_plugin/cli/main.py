@@ -23,7 +23,7 @@ def _demo(args: Namespace) -> int:
     args.out.mkdir(parents=True, exist_ok=True)
     print("A simulated trial of hypoglycaemia: durdiab's and sulfouse's effects change with risk.")
     fitter = RecurrentQuantileFitter(random_state=0)
-    fitter.fit(simulate("trial", random_state=0), show_progress=sys.stderr.isatty())
+    fitter.fit(simulate("trial", random_state=0))
     fitter.print_summary()
     use_no_window()
     save_figure(fitter.plot(proportional=True), args.out / "rqr-demo.png")
@@ -37,7 +37,7 @@ def _fit(args: Namespace) -> int:
     if args.out is not None:
         # A folder that cannot be made should fail before the fit, not after it.
         args.out.mkdir(parents=True, exist_ok=True)
-    fitter.fit(df, show_progress=sys.stderr.isatty(), **fit_args)
+    fitter.fit(df, **fit_args)
     fitter.print_summary()
     if args.out is not None:
         written = write_results(fitter, args.out, args.lower, args.upper)

@@ -10,6 +10,9 @@ from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.exceptions import DataError, warn
 from rqr_plugin.files.writing import write_table
 
+# Empty unless the fit has time-varying covariates, or a terminal event.
+_EXTRAS = ("time_varying_summary", "terminal_summary")
+
 
 def use_no_window() -> None:
     """Draw to files only, so that no display is needed."""
@@ -60,8 +63,9 @@ def write_results(
         "coefficients": fitter.coefficients_,
         "baseline_mean": fitter.baseline_mean_,
     }
-    for name, table in _over_a_range(fitter, lower, upper).items():
-        if table is not None:
+    extras = {name: getattr(fitter, name, None) for name in _EXTRAS}
+    for name, table in (extras | _over_a_range(fitter, lower, upper)).items():
+        if table is not None and len(table):
             tables[name] = table
         elif (folder / f"{name}.csv").exists():
             warn(f"{folder / name}.csv is from an earlier run: this fit does not give that table.")

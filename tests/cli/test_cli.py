@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +5,8 @@ import pytest
 from helpers import point_fit
 from rqr_plugin import __version__
 from rqr_plugin.cli.main import main
+from rqr_plugin.data.episodes import merge_episodes
+from worlds import draw_world
 
 
 @pytest.fixture
@@ -39,6 +39,7 @@ def test_help_and_version(capsys):
     assert capsys.readouterr().out.startswith(f"rqr {__version__}\n")
 
 
+@pytest.mark.slow
 def test_demo(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path)]) == 0
     shown = capsys.readouterr().out
@@ -79,10 +80,26 @@ def test_range_of_the_averages_and_tables_left_from_an_earlier_run(fit, clean, t
     assert "constancy.csv is from an earlier run" in shown.err
 
 
-def test_progress_bar_on_a_terminal(fit, clean, monkeypatch, capsys):
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    fit(clean, "--n-bootstrap", "4")
+def test_progress_on_request(fit, clean, capsys):
+    fit(clean, "--n-bootstrap", "4", "--show-progress")
     assert "4/4" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("bandwidth", ["auto", 0.6])
+def test_bandwidth(fit, clean, tmp_path, bandwidth):
+    assert fit(clean, "--bandwidth", str(bandwidth)) == 0
+    expected = point_fit(clean, {"bandwidth": bandwidth}).coefficients_
+    np.testing.assert_allclose(written(tmp_path), expected, atol=1e-9)
+
+
+def test_bursts_are_merged_after_the_layout_is_read(fit, tmp_path, capsys):
+    df = draw_world("bursts", 0, 150).df
+    times = df.drop(columns="start").rename(columns={"stop": "time"})
+    assert fit(times, "--layout", "event-times", "--merge-episodes", "0.02") == 0
+    assert "rqr: warning: Merged" in capsys.readouterr().err
+    with pytest.warns(UserWarning, match="Merged"):
+        episodes = merge_episodes(df, 0.02)
+    np.testing.assert_allclose(written(tmp_path), point_fit(episodes).coefficients_, atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", ["event-times", "gap-times"])
@@ -98,6 +115,8 @@ def test_other_layouts(fit, clean, expected, tmp_path, layout):
         (["--stop-col", "stopp"], "Did you mean 'stop'"),
         (["--method", "best"], "naive, paper, smoothed"),
         (["--taus", "2"], "between 0 and 1"),
+        (["--bandwidth", "wide"], 'bandwidth, unless "auto"'),
+        (["--missing", "skip"], '"raise" or "drop"'),
         (["--end-col", "x1"], "go with --layout"),
     ],
 )
