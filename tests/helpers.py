@@ -46,3 +46,10 @@ def run_python(code, *arguments, cwd=None, **environment):
     return subprocess.run(
         command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment, timeout=300
     )
+
+
+def assert_counts_match(counts, expected, groups):
+    """In each group, events less their compensator are within four standard deviations of 0."""
+    observed, mean = counts.groupby(groups).sum(), expected.groupby(groups).sum()
+    z = (observed - mean) / np.sqrt(mean)
+    assert (z.abs() < 4).all(), z

@@ -1,9 +1,11 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from helpers import point_fit
+from helpers import point_fit, run_python
 from rqr_plugin import DataError, simulate
 
 
@@ -67,8 +69,48 @@ def test_seed_decides_the_data():
         ({"baseline": lambda t: 1 - t}, "baseline"),
         ({"censoring": -1}, "censoring"),
         ({"covariates": pd.DataFrame({"a": ["x"], "b": [1]})}, "'a' must hold finite numbers"),
+        ({"entry": 0.9}, "entry must come before"),
+        ({"entry": -1}, "entry must give"),
+        ({"strata": "centre"}, "a function for each"),
+        ({"baseline": {"A": np.sqrt}}, "strata names one column"),
+        ({"strata": ["a", "b"], "baseline": {"A": np.sqrt}}, "strata names one column"),
+        ({"strata": "x2", "baseline": {0: np.sqrt}}, "no function for x2 = 1"),
+        ({"time_varying": ["drug"]}, "give each name its effect"),
+        ({"time_varying": {"x1": 1}}, "'x1' has the name of an output column"),
+        ({"terminal": {"log_risk": 1}}, "Did you mean 'log risk'"),
+        ({"terminal": {}, "terminal_share": 30}, "between 0 and 1"),
     ],
 )
 def test_bad_requests(arguments, message):
     with pytest.raises(DataError, match=message):
         simulate(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("design", "n", "rows", "total"),
+    [
+        ("normal", 200, 4986, 2186.074861956),
+        ("t3", 200, 5554, 2416.759752842),
+        ("heteroscedastic", 200, 4659, 2055.535559153),
+        ("trial", 200, 2538, 34500.872009602),
+        (lambda t: np.outer(t, [1, 0, 0]) - [3, 0, 0], 400_000, 428_480, 345353.704826319),
+    ],
+)
+def test_a_seed_gives_the_data_that_it_gave_in_the_first_release(design, n, rows, total):
+    df = simulate(design, n, random_state=1)
+    assert (len(df), df["stop"].sum()) == (rows, pytest.approx(total, rel=1e-11))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap on memory")
+def test_the_limit_refuses_before_memory_is_set_aside():
+    run = run_python(
+        "import resource, numpy as np, rqr_plugin as rqr\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))\n"
+        "rare = lambda t: np.outer(t, [1, 0, 0]) - [3, 0, 0]\n"
+        "for design in ('normal', 't3', 'trial', rare):\n"
+        "    try: rqr.simulate(design, 50_000_000)\n"
+        "    except rqr.DataError as error: print(error)",
+        OPENBLAS_NUM_THREADS="1",
+    )
+    assert run.stdout.count("the limit is 50,000,000") == 4, run.stderr

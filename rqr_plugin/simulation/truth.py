@@ -1,0 +1,50 @@
+"""What a simulated data set was drawn from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rqr_plugin.estimation.levels import as_levels
+from rqr_plugin.simulation.designs import Curves
+from rqr_plugin.simulation.request import evaluate
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What a simulated data set was drawn from.
+
+    Attributes
+    ----------
+    risks : pandas.Series
+        Each subject's latent risk, by id.
+    time_varying : pandas.Series
+        The true ``coef`` of ``time_varying_summary``; empty with no such covariate.
+    terminal : pandas.Series
+        The true ``coef`` of ``terminal_summary``; empty with no terminal event.
+    """
+
+    risks: pd.Series
+    time_varying: pd.Series
+    terminal: pd.Series
+    _curves: Curves
+    _names: list[str]
+
+    def coefficients_at(self, taus: Any) -> pd.DataFrame:
+        """Return the true coefficients.
+
+        Parameters
+        ----------
+        taus : float or array-like
+            Levels strictly between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a level, one column a covariate, ``Intercept`` first.
+        """
+        levels = as_levels(taus)
+        values = evaluate(self._curves, levels, len(self._names))
+        return pd.DataFrame(
+            values, pd.Index(levels, name="tau"), pd.Index(self._names, name="covariate")
+        )
