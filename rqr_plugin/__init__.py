@@ -5,6 +5,7 @@ from rqr_plugin.exceptions import DataError
 from rqr_plugin.files.reading import read_events
 from rqr_plugin.fitters import builtin as _builtin
 from rqr_plugin.fitters.cross_validation import cross_validate
+from rqr_plugin.fitters.mean_cumulative import MeanCumulativeFitter
 from rqr_plugin.fitters.proportional import ProportionalIntensityFitter
 from rqr_plugin.fitters.quantile import RecurrentQuantileFitter
 from rqr_plugin.plugins import registry as _registry
@@ -19,6 +20,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "DataError",
+    "MeanCumulativeFitter",
     "ProportionalIntensityFitter",
     "RecurrentQuantileFitter",
     "cross_validate",

@@ -30,16 +30,18 @@ local({
       list(coefficients = as.numeric(vapply(taus, one, numeric(ncol(x)))))
     },
 
-    coxph = function(start, stop, event, shift, cluster, x, ties) {
+    coxph = function(start, stop, event, shift, cluster, stratum, x, ties) {
+      strata <- survival::strata  # coxph knows its special term by this bare name
       x <- matrix(x, nrow = length(start))
       control <- survival::coxph.control(eps = 1e-12, toler.chol = 1e-14, iter.max = 100)
       outcome <- survival::Surv(start, stop, event)
       if (ncol(x) == 0) {
-        fit <- survival::coxph(outcome ~ offset(shift), ties = ties, control = control)
+        fit <- survival::coxph(outcome ~ strata(stratum) + offset(shift), ties = ties,
+                               control = control)
         return(list(loglik = fit$loglik))
       }
-      fit <- survival::coxph(outcome ~ x + offset(shift), cluster = cluster, ties = ties,
-                             control = control)
+      fit <- survival::coxph(outcome ~ x + strata(stratum) + offset(shift), cluster = cluster,
+                             ties = ties, control = control)
       list(coef = unname(fit$coefficients), model = sqrt(diag(fit$naive.var)),
            robust = sqrt(diag(fit$var)), loglik = fit$loglik[2])
     },

@@ -30,7 +30,7 @@ def compare_proportional_intensity(df: pd.DataFrame, **fit_args: Any) -> Report:
     Report
         With ``passed``, ``table``, ``tolerances``, ``versions`` and ``print_summary()``. The
         table has coefficients, both kinds of standard error and the log-likelihood. A gap is
-        absolute, or relative for values above 1.
+        absolute, or relative for values above 1. Terms that the strata absorb are left out.
 
     Raises
     ------
@@ -40,8 +40,10 @@ def compare_proportional_intensity(df: pd.DataFrame, **fit_args: Any) -> Report:
     found, rows = versions(), []
     for ties in ("efron", "breslow"):
         fitter = ProportionalIntensityFitter(ties=ties).fit(df, **fit_args)
-        start, stop, event, shift, cluster, X = rows_for_r(fitter._subjects)
-        theirs = call("coxph", start, stop, event, shift, cluster, X, ties)
+        start, stop, event, shift, cluster, stratum, X = rows_for_r(fitter._subjects)
+        # Whether coxph finds a term singular turns on rounding, so it is spared the absorbed ones.
+        kept = fitter.params_.notna().to_numpy()
+        theirs = call("coxph", start, stop, event, shift, cluster, stratum, X[:, kept], ties)
         ours = {
             "coef": fitter.params_,
             "model": fitter.model_standard_errors_,
@@ -51,7 +53,7 @@ def compare_proportional_intensity(df: pd.DataFrame, **fit_args: Any) -> Report:
             quantity = key if key == "coef" else f"{key} se"
             rows += [
                 (ties, quantity, name, value, theirs[key][j])
-                for j, (name, value) in enumerate(values.items())
+                for j, (name, value) in enumerate(values[kept].items())
             ]
         rows.append(
             (
@@ -79,21 +81,22 @@ def compare_proportional_intensity(df: pd.DataFrame, **fit_args: Any) -> Report:
 
 
 def rows_for_r(subjects: Subjects) -> tuple[Floats, ...]:
-    """(start, stop, event, offset, cluster, X) in which coxph sees the same events and risk sets.
+    """(start, stop, event, offset, cluster, stratum, X) with the same events and risk sets.
 
     Time is the rank among event times, so no row has length 0 and none is merged by rounding.
     A subject's d events at one time are d rows that each carry 1/d of its risk, by an offset.
     A frequency weight becomes that many subjects, since coxph's weights mean something else.
     """
     follow_up = subjects.follow_up
-    weights, X = subjects.weights.astype(np.int64), subjects.design.X[:, 1:]
-    if weights @ (2 * follow_up.counts + 1) * (X.shape[1] + 5) > _MAX_VALUES:
+    weights, owners = subjects.weights.astype(np.int64), follow_up.window_subject
+    X = np.column_stack([subjects.design.X[owners, 1:], follow_up.window_z])
+    if weights @ (2 * follow_up.counts + np.bincount(owners)) * (X.shape[1] + 6) > _MAX_VALUES:
         raise DataError(
             f"R would be sent more than {_MAX_VALUES:,} values, the limit. Check a sample."
         )
 
-    # The stretches without events run from each entry or event to the next event or exit.
-    owner = np.concatenate([follow_up.window_subject, follow_up.event_subject])
+    # The stretches without events run from a window's start or an event to the next, or its end.
+    owner = np.concatenate([np.arange(len(owners)), follow_up.event_window])
     begins = np.concatenate([follow_up.window_first, follow_up.event_time + 1])
     ends = np.concatenate([follow_up.window_last, follow_up.event_time])
     begins, ends, owner = (
@@ -104,7 +107,8 @@ def rows_for_r(subjects: Subjects) -> tuple[Floats, ...]:
     quiet = ends > begins
     events = np.repeat(np.arange(len(follow_up.event_count)), follow_up.event_count)
 
-    subject = np.concatenate([owner[quiet], follow_up.event_subject[events]])
+    window = np.concatenate([owner[quiet], follow_up.event_window[events]])
+    subject = owners[window]
     start = np.concatenate([begins[quiet], follow_up.event_time[events]])
     stop = np.concatenate([ends[quiet], follow_up.event_time[events] + 1])
     event = np.arange(len(subject)) >= quiet.sum()
@@ -117,7 +121,6 @@ def rows_for_r(subjects: Subjects) -> tuple[Floats, ...]:
         if subjects.clusters is None
         else subjects.clusters[subject[row]]
     )
-    return tuple(
-        np.asarray(values, dtype=float)
-        for values in (start[row], stop[row], event[row], shift[row], cluster, X[subject[row]])
-    )
+    stratum = follow_up.strata[subject[row]]
+    sent = (start[row], stop[row], event[row], shift[row], cluster, stratum, X[window[row]])
+    return tuple(np.asarray(values, dtype=float) for values in sent)

@@ -1,11 +1,11 @@
-"""What both fitters share: lifelines' base class, the repr, and pickling."""
+"""What the fitters share: lifelines' base class, the repr, and pickling."""
 
 from typing import Any, Generic, Protocol, TypeVar
 
 from lifelines.fitters import BaseFitter
 
 from rqr_plugin.data.subjects import Subjects
-from rqr_plugin.exceptions import NotFittedError
+from rqr_plugin.exceptions import NotFittedError, warn
 from rqr_plugin.model.settings import check_alpha
 from rqr_plugin.saving.keys import State
 from rqr_plugin.saving.migrations import FORMAT, migrate
@@ -17,6 +17,12 @@ class _HasSubjects(Protocol):
 
 
 Fitted = TypeVar("Fitted", bound=_HasSubjects)
+
+
+def warn_of_few_clusters(subjects: Subjects) -> None:
+    """Say so if there are too few clusters for a sandwich variance."""
+    if subjects.clusters is not None and (count := subjects.clusters.max() + 1) < 20:
+        warn(f"With only {count} clusters, robust errors run too small.")
 
 
 class RecurrentFitter(BaseFitter, Generic[Fitted]):

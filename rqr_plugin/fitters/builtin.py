@@ -4,6 +4,7 @@ from rqr_plugin.estimation.exposure import conditional
 from rqr_plugin.estimation.solvers import methods
 from rqr_plugin.estimation.solvers.grid import statsmodels_solver
 from rqr_plugin.estimation.solvers.simplex import simplex
+from rqr_plugin.fitters.mean_cumulative import MeanCumulativeFitter
 from rqr_plugin.fitters.proportional import ProportionalIntensityFitter
 from rqr_plugin.fitters.quantile import RecurrentQuantileFitter
 from rqr_plugin.plugins.hookspecs import Provided, hookimpl
@@ -11,10 +12,11 @@ from rqr_plugin.plugins.hookspecs import Provided, hookimpl
 
 @hookimpl
 def rqr_fitters() -> Provided:
-    """The two fitters."""
+    """The three fitters."""
     return {
         "recurrent-quantile": RecurrentQuantileFitter,
         "proportional-intensity": ProportionalIntensityFitter,
+        "mean-cumulative": MeanCumulativeFitter,
     }
 
 

@@ -10,10 +10,11 @@ from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.columns import EventCoding
 from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit, fit_proportional
 from rqr_plugin.exceptions import DataError, choose, listed, warn
-from rqr_plugin.fitters.base import RecurrentFitter
+from rqr_plugin.fitters.base import RecurrentFitter, warn_of_few_clusters
 from rqr_plugin.inference.intervals import normal
 from rqr_plugin.model.settings import check_options
 from rqr_plugin.report.plots.coefficients import plot_forest
@@ -27,9 +28,17 @@ from rqr_plugin.saving.subjects import load_subjects, save_subjects
 _TIES = ["efron", "breslow"]
 
 
+def _terms(subjects: Subjects) -> list[str]:
+    return [*subjects.design.names[1:], *subjects.varying_names]
+
+
 def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
-    """Fit checked data, and say so if the fit does not converge."""
-    names = subjects.design.names[1:]
+    """Fit checked data, and say so if the fit does not converge.
+
+    The terms are the design's after its intercept, then the time-varying ones. Those that the
+    strata absorb are NaN.
+    """
+    names = _terms(subjects)
     if subjects.follow_up.only_totals:
         raise DataError(
             f"Column {subjects.schema.event_col!r} has only each subject's total, at the end of "
@@ -53,15 +62,35 @@ def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
             "risk at any one time, some covariate is constant or collinear. Leave it out."
         ) from None
     if not fit.converged:
-        widest = names[
-            np.argmax(np.diag(fit.model_variance) * subjects.design.X[:, 1:].var(axis=0))
-        ]
+        spreads = [*subjects.design.X[:, 1:].var(axis=0), *subjects.follow_up.window_z.var(axis=0)]
+        widest = names[np.nanargmax(np.diag(fit.model_variance) * spreads)]
         warn(
             f"The proportional intensity model did not converge in {fit.n_iter} iterations. The "
             f"coefficient of {widest!r} may be infinite: look for a group with no events.",
             ConvergenceWarning,
         )
     return fit
+
+
+def _notes(subjects: Subjects, fit: ProportionalFit) -> list[str]:
+    """What the strata leave unestimated."""
+    follow_up, notes = subjects.follow_up, []
+    empty = np.bincount(follow_up.strata, follow_up.counts) == 0
+    if empty.any():
+        names = listed(map(repr, stratum_names(subjects.strata[empty])))
+        notes.append(
+            f"There are no events in the {'stratum' if empty.sum() == 1 else 'strata'} {names}. "
+            f"The {subjects.weights @ empty[follow_up.strata]:,.0f} subjects there add nothing to "
+            "the estimates. To use them, merge strata."
+        )
+    absorbed = [n for n, b in zip(_terms(subjects), fit.coefficients, strict=True) if np.isnan(b)]
+    if absorbed:
+        notes.append(
+            f"The strata absorb {listed(map(repr, absorbed), 20)}: each stratum has a baseline of "
+            "its own, which leaves no rate ratio to estimate, so the result is NaN. The other "
+            "terms are as they would be without it. Leave it out of the formula, or of strata."
+        )
+    return notes
 
 
 class _Fitted(NamedTuple):
@@ -104,13 +133,21 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         show_progress: bool = False,
         initial_point: Any = None,
         fit_options: Mapping[str, Any] | None = None,
+        *,
+        strata: Any = None,
+        time_varying: Any = None,
+        terminal_col: Hashable | None = None,
+        terminal_coding: EventCoding = "binary",
     ) -> "ProportionalIntensityFitter":
         """Fit the model to a counting-process frame.
 
         Parameters
         ----------
-        df, event_col, start_col, stop_col, id_col, formula
+        df, event_col, start_col, stop_col, id_col
             As in ``RecurrentQuantileFitter.fit``.
+        formula : str, optional
+            By default, all the other columns, which must be constant within a subject. A column
+            that a formula names may vary.
         weights_col, cluster_col, event_coding, missing
             Likewise.
         show_progress : bool, default False
@@ -119,6 +156,14 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
             Starting coefficients, one a covariate.
         fit_options : dict, optional
             ``max_iter`` (50) and ``tolerance`` (1e-9, on the standardised Newton step).
+        strata : str or list of str, optional
+            Columns whose combinations each have a baseline. A term that they determine, such as a
+            stratum that is also in the formula, gets NaN and a warning.
+        time_varying : str or list of str, optional
+            Columns that change within a subject, each added as a term unless the formula has it.
+        terminal_col, terminal_coding
+            As in ``RecurrentQuantileFitter.fit``. Follow-up is censored at the terminal event, so
+            the rates are those among the living.
 
         Returns
         -------
@@ -128,21 +173,24 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         self._fitted = None
         choose(_TIES, [self.ties], "method for ties")
         options = check_options(fit_options, ["max_iter", "tolerance"])
+        columns = (event_col, start_col, stop_col, id_col, weights_col, cluster_col)
         schema = Schema(
-            event_col, start_col, stop_col, id_col, weights_col, cluster_col, event_coding, missing
+            *columns, event_coding, missing, strata, time_varying, terminal_col, terminal_coding
         )
-        subjects = prepare(df, schema, formula)
+        subjects = prepare(df, schema, formula, may_vary=True)
         if initial_point is not None:
             options["initial"] = np.asarray(initial_point, dtype=float)
-            names = subjects.design.names[1:]
+            names = _terms(subjects)
             if (
                 options["initial"].shape != (len(names),)
                 or not np.isfinite(options["initial"]).all()
             ):
                 raise ValueError(f"initial_point needs one finite number for each of {names}.")
         fit = fit_subjects(subjects, efron=self.ties == "efron", **options)
-        if self.robust and subjects.clusters is not None and subjects.clusters.max() + 1 < 20:
-            warn(f"With only {subjects.clusters.max() + 1} clusters, robust errors run too small.")
+        for note in _notes(subjects, fit):
+            warn(note)
+        if self.robust:
+            warn_of_few_clusters(subjects)
         if show_progress:
             print(f"Newton's method {iteration_fact(fit.converged, fit.n_iter)}.")
         self._fitted = _Fitted(subjects, fit, self.ties)
@@ -150,7 +198,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
 
     @property
     def _names(self) -> pd.Index:
-        return pd.Index(self._subjects.design.names[1:], name="covariate")
+        return pd.Index(_terms(self._subjects), name="covariate")
 
     def _errors(self, variance: Floats) -> pd.Series:
         return pd.Series(np.sqrt(np.diag(variance)), self._names, name="se")
@@ -159,6 +207,11 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
     def params_(self) -> pd.Series:
         """The log rate ratios."""
         return pd.Series(self._model.fit.coefficients, self._names, name="coef", copy=True)
+
+    @property
+    def hazard_ratios_(self) -> pd.Series:
+        """The rate ratios, under lifelines' name for them."""
+        return np.exp(self.params_).rename("exp(coef)")
 
     @property
     def variance_matrix_(self) -> pd.DataFrame:
@@ -233,7 +286,14 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
             "standard errors": "robust" if self.robust else "model-based",
             "partial log-likelihood": f"{self.log_likelihood_:.{decimals}f}",
         }
-        Summary(repr(self), facts | kwargs, table[columns], decimals=decimals).show(style)
+        notes = _notes(self._subjects, self._model.fit)
+        if self._subjects.schema.terminal_col is not None:
+            notes.append(
+                "Follow-up is censored at the terminal event, so these are ratios of rates among "
+                "the living. They do not compare the total numbers of events, which also depend "
+                "on survival; MeanCumulativeFitter estimates those."
+            )
+        Summary(repr(self), facts | kwargs, table[columns], notes, decimals).show(style)
 
     def plot(self, columns: Any = None, ax: Any = None) -> Any:
         """Draw the log rate ratios with their intervals.
@@ -241,7 +301,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         Parameters
         ----------
         columns : str or list of str, optional
-            The coefficients to draw; by default all.
+            The coefficients to draw; by default all that have an estimate.
         ax : matplotlib Axes, optional
             Where to draw.
 
@@ -249,9 +309,8 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         -------
         Axes
         """
-        names = choose(
-            list(self._names), self._names if columns is None else columns, "coefficient"
-        )
+        estimated = self.params_.dropna().index
+        names = choose(list(self._names), estimated if columns is None else columns, "coefficient")
         label = f"log rate ratio, with {confidence(self.alpha)} interval"
         return plot_forest(self.params_[names], self.confidence_intervals_.loc[names], label, ax)
 

@@ -42,6 +42,8 @@ def frailty_score(subjects: Subjects) -> tuple[float, float]:
     else:
         # This variance is large when the score is, which takes the skew away.
         (to_baselines, variance), third = moments, 0.0
+        # The covariates take their share of whatever variance the follow-up leaves.
+        to_covariates *= variance / (2 * weights @ expected**2)
     if not variance > 0:
         return 0.0, 1.0
     effect = _design_effect(terms, expected, weights, subjects.clusters)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import no_frailty
 import real_data
 from designs import with_gaps
 from helpers import ODD_TAUS, point_fit, run_python
@@ -172,7 +173,7 @@ def test_conditions_arrive_as_pythons_without_noise(capfd):
         load_r_dataset("no_such_data")
     x = np.arange(6.0)
     with pytest.warns(RWarning, match="coxph"):
-        call("coxph", 0 * x, x + 1, 0 * x + 1, 0 * x, x, x, "efron")
+        call("coxph", 0 * x, x + 1, 0 * x + 1, 0 * x, x, 0 * x, x, "efron")
     assert capfd.readouterr() == ("", "")
 
 
@@ -209,3 +210,25 @@ def test_verify_command(install, clean, tmp_path, capsys):
         == 1
     )
     assert "FAILED" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:The strata absorb")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "x * drug + arm", "strata": "site"},
+        {"formula": "x + arm", "time_varying": "drug", "strata": ["site", "arm"]},
+        {"formula": "x + drug", "strata": "block", "weights_col": "w", "cluster_col": "block"},
+        {"formula": "1", "strata": "site"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("tied", [False, True])
+def test_coxph_with_strata_varying_covariates_and_death(options, tied):
+    df = no_frailty.draw("death after events", 0, 150, frailty=0.5)
+    if tied:
+        df[["start", "stop"]] = np.ceil(df[["start", "stop"]] * 40)
+    report = compare_proportional_intensity(
+        df.assign(w=1 + df["id"] % 3), terminal_col="death", **options
+    )
+    assert report.passed

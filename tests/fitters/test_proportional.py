@@ -1,10 +1,17 @@
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from lifelines import CoxTimeVaryingFitter
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
+import no_frailty
 from designs import with_gaps
-from rqr_plugin import ProportionalIntensityFitter, simulate
+from rqr_plugin import DataError, ProportionalIntensityFitter, simulate
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.subjects import prepare
+from rqr_plugin.fitters.proportional import fit_subjects
 
 
 def test_cgd_matches_published_r_output(real):
@@ -67,3 +74,68 @@ def test_no_covariates(clean, capsys):
     )
     fit.print_summary()
     assert "no covariates" in capsys.readouterr().out
+
+
+@pytest.fixture
+def treated():
+    return no_frailty.draw("drug after an event", 0, 60, frailty=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*:FutureWarning")
+def test_strata_and_a_varying_covariate_match_lifelines(treated):
+    columns = treated[["id", "start", "stop", "event", "x", "drug", "site"]]
+    theirs = CoxTimeVaryingFitter().fit(columns, "event", id_col="id", strata=["site"])
+    for given in ({"formula": "x + drug"}, {"time_varying": "drug"}):
+        ours = ProportionalIntensityFitter(robust=False).fit(columns, strata="site", **given)
+        ours = pickle.loads(pickle.dumps(ours))
+        np.testing.assert_allclose(ours.summary, theirs.summary, rtol=1e-4, atol=1e-6)
+        pd.testing.assert_series_equal(ours.hazard_ratios_, theirs.hazard_ratios_, rtol=1e-4)
+    with pytest.raises(DataError, match=r"(?s)'drug' varies.*time_varying"):
+        ProportionalIntensityFitter().fit(columns)
+
+
+def test_split_rows_and_a_single_stratum_change_nothing(treated):
+    middle = (treated["start"] + treated["stop"]) / 2
+    split = pd.concat([treated.assign(stop=middle, event=0), treated.assign(start=middle)])
+    pd.testing.assert_frame_equal(
+        ProportionalIntensityFitter().fit(split.assign(s=1), formula="x*drug", strata="s").summary,
+        ProportionalIntensityFitter().fit(treated, formula="x*drug").summary,
+    )
+
+
+def test_terms_that_the_strata_absorb(treated):
+    with pytest.warns(RuntimeWarning, match="The strata absorb 'arm':"):
+        fit = ProportionalIntensityFitter().fit(treated, formula="arm + x + drug", strata="arm")
+    without = ProportionalIntensityFitter().fit(treated, formula="x + drug", strata="arm")
+    assert fit.summary.loc["arm", ["coef", "se(coef)", "p"]].isna().all()
+    pd.testing.assert_frame_equal(fit.summary.drop("arm"), without.summary)
+    assert [label.get_text() for label in fit.plot().get_yticklabels()] == ["x", "drug"]
+
+    # The quantile fitter's subjects get no warning, which would be an error here.
+    subjects = prepare(treated, Schema(strata="arm", time_varying="drug"), "arm + x")
+    inner = fit_subjects(subjects)
+    np.testing.assert_allclose(inner.coefficients, fit.params_)
+    by_arm = pd.Series(inner.expected - subjects.follow_up.counts).groupby(
+        subjects.follow_up.strata
+    )
+    np.testing.assert_allclose(by_arm.sum(), 0, atol=1e-9)
+
+
+def test_a_stratum_without_events_is_named_and_adds_nothing(treated):
+    df = treated.assign(event=treated["event"] * (treated["site"] != 1))
+    with pytest.warns(RuntimeWarning, match="no events in the stratum 'site = 1'"):
+        fit = ProportionalIntensityFitter().fit(df, formula="x", strata="site")
+    rest = ProportionalIntensityFitter().fit(df[df["site"] != 1], formula="x", strata="site")
+    pd.testing.assert_frame_equal(fit.summary, rest.summary)
+
+
+def test_death_censors_and_the_summary_says_so(capsys):
+    df = no_frailty.draw("death after events", 0, 60)[
+        ["id", "start", "stop", "event", "death", "x"]
+    ]
+    fit = ProportionalIntensityFitter().fit(df, terminal_col="death")
+    pd.testing.assert_frame_equal(
+        fit.summary, ProportionalIntensityFitter().fit(df, formula="x").summary
+    )
+    fit.print_summary()
+    assert "among the living" in " ".join(capsys.readouterr().out.split())

@@ -14,6 +14,7 @@ def providing(hook, entry):
 def test_built_in_fitters():
     assert get_fitter("recurrent-quantile") is RecurrentQuantileFitter
     assert get_fitter("proportional-intensity") is rqr_plugin.ProportionalIntensityFitter
+    assert get_fitter("mean-cumulative") is rqr_plugin.MeanCumulativeFitter
 
 
 def test_unknown_names_list_the_choices():

@@ -23,8 +23,11 @@ def plot_events(
     id_col: Hashable = "id",
     event_coding: EventCoding = "binary",
     ax: Any = None,
+    *,
+    terminal_col: Hashable | None = None,
+    terminal_coding: EventCoding = "binary",
 ) -> Any:
-    """Draw each subject's follow-up as a line and its events as dots.
+    """Draw each subject's follow-up as a line, its events as dots and its death as a cross.
 
     Subjects are sorted by number of events, then by end of follow-up. With thousands of them
     the dots thin out, so that darkness shows how dense the events are.
@@ -35,13 +38,23 @@ def plot_events(
         As in ``RecurrentQuantileFitter.fit``.
     ax : matplotlib Axes, optional
         Where to draw.
+    terminal_col, terminal_coding
+        As in ``RecurrentQuantileFitter.fit``.
 
     Returns
     -------
     Axes
     """
     faults = Faults()
-    schema = Schema(event_col, start_col, stop_col, id_col, event_coding=event_coding)
+    schema = Schema(
+        event_col,
+        start_col,
+        stop_col,
+        id_col,
+        event_coding=event_coding,
+        terminal_col=terminal_col,
+        terminal_coding=terminal_coding,
+    )
     records = read_records(with_id_column(df, id_col, start_col), schema, [], faults)
     faults.raise_if_any()
     rows, ids = records.rows, records.covariates.index
@@ -50,8 +63,8 @@ def plot_events(
             f"No subject has any follow-up. Check columns {start_col!r} and {stop_col!r}."
         )
     n = len(ids)
-    follow_up = from_rows(n, rows.subject, rows.start, rows.stop, rows.count)
-    order = np.lexsort((follow_up.ends, follow_up.counts))
+    follow_up = from_rows(n, rows.subject, rows.start, rows.stop, rows.count, deaths=records.deaths)
+    order = np.lexsort((follow_up.exits, follow_up.counts))
     height = np.argsort(order) + 1
 
     ax = style.one_axes(ax, (6.5, min(2.0 + 0.14 * n, 6.0)))
@@ -67,7 +80,7 @@ def plot_events(
         rasterized=crowded,
     )
     events = len(follow_up.event_time)
-    ax.plot(
+    (dots,) = ax.plot(
         follow_up.times[follow_up.event_time],
         height[follow_up.event_subject],
         "o",
@@ -77,6 +90,21 @@ def plot_events(
         alpha=float(np.clip(40_000 / (events + 1), 0.02, 1)),
         rasterized=crowded,
     )
+    if terminal_col is not None:
+        died = follow_up.died
+        size = float(np.clip(70 / np.sqrt(n), 1.5, 7))
+        look = {"color": "#c2571a", "markeredgewidth": size / 5, "rasterized": crowded}
+        (crosses,) = ax.plot(follow_up.exits[died], height[died], "x", markersize=size, **look)
+        # Above the Axes, since no corner inside is sure to be empty.
+        ax.legend(
+            [dots, crosses],
+            ["event", "terminal event"],
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2,
+            frameon=False,
+            markerscale=7 / size,
+        )
     ax.set(
         xlabel="time", ylabel="subjects, by number of events", ylim=(0.5 - n / 100, 0.5 + n * 1.01)
     )

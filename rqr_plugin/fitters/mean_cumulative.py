@@ -1,0 +1,228 @@
+"""The mean number of events over time, without a model."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.subjects import Subjects, prepare
+from rqr_plugin.estimation.comparators.mean_function import MeanCurve, mean_function
+from rqr_plugin.exceptions import listed, warn
+from rqr_plugin.fitters.base import RecurrentFitter, warn_of_few_clusters
+from rqr_plugin.report.plots.mean_function import plot_mean
+from rqr_plugin.saving.keys import State
+from rqr_plugin.saving.mean_cumulative import load_curve, save_curve
+from rqr_plugin.saving.subjects import load_subjects, save_subjects
+
+
+class _Fitted(NamedTuple):
+    subjects: Subjects
+    curve: MeanCurve
+    label: Hashable
+
+
+class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
+    """Estimate the mean number of events by each time, with a robust interval.
+
+    Without a terminal event this is the Nelson-Aalen estimator, with the errors of Lawless and
+    Nadeau. With one it is Ghosh and Lin's, which counts the events that really happen: the dead
+    have no more. Entry, gaps and censoring must be unrelated to a subject's risk.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        One minus the level of intervals.
+    label : str, optional
+        The curve's name in tables and plots.
+    """
+
+    def __init__(self, alpha: float = 0.05, label: Hashable | None = None) -> None:
+        super().__init__(alpha)
+        self._label = label
+
+    def fit(
+        self,
+        df: pd.DataFrame,
+        event_col: Hashable = "event",
+        start_col: Hashable = "start",
+        stop_col: Hashable = "stop",
+        id_col: Hashable = "id",
+        *,
+        weights_col: Hashable | None = None,
+        cluster_col: Hashable | None = None,
+        event_coding: EventCoding = "binary",
+        missing: str = "raise",
+        terminal_col: Hashable | None = None,
+        terminal_coding: EventCoding = "binary",
+        label: Hashable | None = None,
+    ) -> "MeanCumulativeFitter":
+        """Estimate the mean from a counting-process frame. Its other columns are ignored.
+
+        An event at the time of a death, the subject's own or another's, comes first and counts in
+        full. In a gap between its rows, a subject is at risk of death but not of events.
+
+        Parameters
+        ----------
+        df, event_col, start_col, stop_col, id_col, weights_col, cluster_col
+            As in ``RecurrentQuantileFitter.fit``.
+        event_coding, missing, terminal_col, terminal_coding
+            Likewise.
+        label : str, optional
+            The name of this fit's curve, in place of the fitter's.
+
+        Returns
+        -------
+        MeanCumulativeFitter
+            This fitter.
+        """
+        self._fitted = None
+        columns = (event_col, start_col, stop_col, id_col, weights_col, cluster_col)
+        schema = Schema(
+            *columns,
+            event_coding,
+            missing,
+            terminal_col=terminal_col,
+            terminal_coding=terminal_coding,
+        )
+        subjects = prepare(df, schema, "1")
+        curve = mean_function(subjects.follow_up, subjects.weights, subjects.clusters)
+        for caution in _cautions(subjects, curve):
+            warn(caution)
+        warn_of_few_clusters(subjects)
+        name = next(name for name in (label, self._label, "MCF_estimate") if name is not None)
+        self._fitted = _Fitted(subjects, curve, name)
+        return self
+
+    @property
+    def label(self) -> Hashable:
+        """The curve's name."""
+        return self._label if self._fitted is None else self._fitted.label
+
+    def _table(self, columns: dict[Hashable, Any]) -> pd.DataFrame:
+        return pd.DataFrame(columns, pd.Index(self._model.curve.times, name="timeline", copy=True))
+
+    @property
+    def cumulative_events_(self) -> pd.DataFrame:
+        """The mean at the first entry, at each event and death, and at the last exit."""
+        return self._table({self.label: self._model.curve.mean})
+
+    @property
+    def standard_errors_(self) -> pd.DataFrame:
+        """Its standard errors, which allow a subject's, or a cluster's, events to be dependent."""
+        return self._table({self.label: self._model.curve.errors})
+
+    @property
+    def confidence_interval_(self) -> pd.DataFrame:
+        """Pointwise intervals for ``cumulative_events_``, normal on the log scale."""
+        names = (f"{self.label}_{side}_{1 - self.alpha:g}" for side in ("lower", "upper"))
+        return self._table(dict(zip(names, self._model.curve.interval(self.alpha), strict=True)))
+
+    def predict(self, times: Any) -> float | pd.Series:
+        """Return the mean number of events from the first entry to these times.
+
+        Parameters
+        ----------
+        times : float or array-like
+            Times outside follow-up give NaN, with a warning.
+
+        Returns
+        -------
+        float or pandas.Series
+            A number for a number, and else a Series indexed by time.
+        """
+        curve, given = self._model.curve, np.atleast_1d(times)
+        if given.ndim > 1 or given.dtype.kind not in "iuf" or np.isnan(given).any():
+            raise ValueError(
+                "times must be a number or a list of numbers, none missing. If the data have "
+                "dates, give days since entry."
+            )
+        mean = curve.read(curve.mean, given.astype(float))
+        if np.isnan(mean).any():
+            warn(
+                f"Follow-up runs from time {curve.times[0]:g} to {curve.times[-1]:g}, so the mean "
+                f"is unknown, and NaN, at {listed(given[np.isnan(mean)])}."
+            )
+        return float(mean[0]) if np.ndim(times) == 0 else pd.Series(mean, given, name=self.label)
+
+    def plot(self, ax: Any = None, *, ci_show: bool = True, **kwargs: Any) -> Any:
+        """Draw the mean with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. Give the Axes of an earlier plot to overlay groups.
+        ci_show : bool, default True
+            Shade the interval.
+        **kwargs
+            Properties of the line, such as ``color`` or ``label``.
+
+        Returns
+        -------
+        Axes
+        """
+        label = kwargs.pop("label", self.label)
+        return plot_mean(self._model.curve, self.alpha if ci_show else None, label, ax, kwargs)
+
+    def _save(self, fitted: _Fitted) -> State:
+        return {
+            "subjects": save_subjects(fitted.subjects),
+            "curve": save_curve(fitted.curve),
+            "label": fitted.label,
+        }
+
+    def _load(self, state: State) -> _Fitted:
+        return _Fitted(load_subjects(state["subjects"]), load_curve(state["curve"]), state["label"])
+
+
+def _cautions(subjects: Subjects, curve: MeanCurve) -> list[str]:
+    """What these data cannot tell a nonparametric estimator."""
+    follow_up, column, cautions = subjects.follow_up, subjects.schema.event_col, []
+    if curve.linear and follow_up.event_since is None:
+        cautions.append(
+            f"Column {column!r} has only each subject's total, which is spread evenly over its "
+            "follow-up. The curve's shape is therefore assumed, not estimated. Give the times of "
+            "the events."
+        )
+    elif curve.linear:
+        cautions.append(
+            f"Column {column!r} counts events between visits, so each count is spread evenly over "
+            "its interval. That smooths over any change in the rate that is quicker than the "
+            "visits, which the interval does not allow for."
+        )
+    else:
+        most = follow_up.counts.max()
+        capped = (follow_up.counts == most) & ~follow_up.died & (follow_up.ends < curve.times[-1])
+        ended = np.bincount(follow_up.event_subject, follow_up.final, follow_up.n) > 0
+        if capped.sum() >= 5 and ended[capped].all():
+            cautions.append(
+                f"Follow-up ends at a subject's event number {most}. That removes those at high "
+                "risk first, so if risks differ the mean is too low. Give the rest of their "
+                "follow-up, or use RecurrentQuantileFitter, which allows for it."
+            )
+
+    order = np.argsort(follow_up.window_start)
+    reached = np.maximum.accumulate(follow_up.window_stop[order])[:-1]
+    holes = np.maximum(follow_up.window_start[order][1:] - reached, 0.0)
+    if holes.sum() > 0.01 * np.ptp(curve.times):
+        widest = holes.argmax()
+        cautions.append(
+            f"Nobody is at risk from time {reached[widest]:g} to "
+            f"{reached[widest] + holes[widest]:g}. From then on, the mean lacks the events of "
+            "such stretches."
+        )
+
+    # Among a handful of early entrants, one death or event moves the whole curve.
+    if follow_up.late_entry:
+        entries = np.sort(np.repeat(follow_up.entries, np.minimum(subjects.weights, 5).astype(int)))
+        fifth = entries[min(4, len(entries) - 1)]
+        early = curve.times <= fifth
+        if fifth > entries[0] and curve.alive[early][-1] < 0.9:
+            cautions.append(
+                f"Fewer than five subjects enter before time {fifth:g}, and their deaths alone "
+                f"put the chance of being alive then at {curve.alive[early][-1]:.2g}, which "
+                "scales the rest of the curve. Start every subject's rows at that time or later."
+            )
+    return cautions
