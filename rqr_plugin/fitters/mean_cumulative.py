@@ -29,7 +29,8 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
 
     Without a terminal event this is the Nelson-Aalen estimator, with the errors of Lawless and
     Nadeau. With one it is Ghosh and Lin's, which counts the events that really happen: the dead
-    have no more. Entry, gaps and censoring must be unrelated to a subject's risk.
+    have no more. Entry, gaps and censoring must be unrelated to a subject's risk. Where only
+    a handful are still watched the curve is erratic, and its interval too narrow.
 
     Parameters
     ----------

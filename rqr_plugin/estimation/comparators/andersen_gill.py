@@ -85,7 +85,7 @@ def fit_proportional(
     Raises ``numpy.linalg.LinAlgError`` if the risk sets do not determine the coefficients.
     """
     x, scale, kept = window_covariates(follow_up, X, weights)
-    likelihood = PartialLikelihood(follow_up, x, weights, efron)
+    likelihood = PartialLikelihood(follow_up, x, weights, efron=efron)
     start = np.zeros(len(scale)) if initial is None else initial[kept] * scale
     state = likelihood.at(start)
     if not determined(likelihood, state).all():

@@ -13,7 +13,10 @@ from rqr_plugin.estimation.comparators.risk_sets import Spans, before
 
 
 def score_moments(likelihood: PartialLikelihood, state: Evaluation) -> tuple[float, float]:
-    """What fitting Breslow's baseline takes from the score's mean, and the score's variance."""
+    """What fitting Breslow's baseline takes from the score's mean, and the score's variance.
+
+    The likelihood's slots must not be pooled, since M(t−) moves at every event time.
+    """
     follow_up, windows, hazard = likelihood.follow_up, likelihood.windows, state.hazard
     # Cut the windows after each event, so that N(t−) is constant on a span.
     window = np.concatenate([np.arange(len(windows.first)), follow_up.event_window])

@@ -52,9 +52,13 @@ def _tie_sums(events: Floats, watched: Floats, tied: Floats, sums: Floats) -> fl
 
 
 class PartialLikelihood:
-    """The likelihood of covariates ``x``, shaped (covariates, windows), given subjects' weights."""
+    """The likelihood of covariates ``x``, shaped (covariates, windows), given subjects' weights.
 
-    def __init__(self, follow_up: FollowUp, x: Floats, weights: Floats, efron: bool) -> None:
+    Event times that share a risk set are one slot if ``pool``, which changes no estimate and
+    saves most of the work when subjects have several events.
+    """
+
+    def __init__(self, follow_up: FollowUp, x: Floats, weights: Floats, *, efron: bool, pool: bool = True) -> None:
         self.follow_up, self.x = follow_up, x
         self.weights = weights[follow_up.window_subject]
         self.windows, self.event_slot = risk_sets(follow_up)
@@ -64,6 +68,11 @@ class PartialLikelihood:
 
         # Breslow's rule has D = watched for every event, so only Efron's looks at the ties.
         is_tie = (self.events > 1) & efron
+        if pool:
+            self.windows, new = self.windows.pooled(np.flatnonzero(is_tie))
+            self.event_slot = new.take(self.event_slot)
+            self.events = np.bincount(new[:-1], self.events)
+            is_tie = np.bincount(new[:-1][is_tie], minlength=self.windows.size) > 0
         in_tie = np.flatnonzero(is_tie[self.event_slot])
         self._ties, self._untied = np.flatnonzero(is_tie), np.where(is_tie, 0.0, self.events)
         self._tie_window = window[in_tie]

@@ -44,6 +44,18 @@ class Spans(NamedTuple):
         total = before(jumps)
         return total.take(self.last) - total.take(self.first)
 
+    def pooled(self, alone: Ints) -> tuple["Spans", Ints]:
+        """Join the neighbouring slots that the same spans cover, except those to be left ``alone``.
+
+        Also returns each old slot's new one.
+        """
+        cuts = np.zeros(self.size + 1, dtype=np.int64)
+        for places in (self.first, self.last, alone, alone + 1):
+            cuts[places] = 1
+        cuts[0], cuts[-1] = 0, 1
+        new = np.cumsum(cuts, out=cuts)
+        return Spans(new[self.first], new[self.last], int(new[-1])), new
+
 
 def before(jumps: Floats) -> Floats:
     """The sum of the jumps before each slot, and then the sum of them all."""
@@ -61,10 +73,13 @@ def risk_sets(follow_up: FollowUp) -> tuple[Spans, Ints]:
     keys = offset[follow_up.event_window] + follow_up.event_time
     if follow_up.n_strata * size > 16 * len(keys):
         slots, event_slot = np.unique(keys, return_inverse=True)
-        ends = (slots.searchsorted(offset + end) for end in (first, last))
-        return Spans(next(ends), next(ends), len(slots)), event_slot
+        first, last = slots.searchsorted(offset + first), slots.searchsorted(offset + last)
+        return Spans(first, last, len(slots)), event_slot
     # With few strata, a table of every stratum and time is quicker than sorting.
-    rank = np.zeros(follow_up.n_strata * size + 1, dtype=np.int64)
+    rank = np.zeros(follow_up.n_strata * size + 1, dtype=np.int32)
     rank[keys + 1] = 1
-    np.cumsum(rank, out=rank)
-    return Spans(rank[offset + first], rank[offset + last], int(rank[-1])), rank[keys]
+    np.cumsum(rank, dtype=np.int32, out=rank)
+    first, last, event_slot = (
+        rank.take(places).astype(np.int64) for places in (offset + first, offset + last, keys)
+    )
+    return Spans(first, last, int(rank[-1])), event_slot
