@@ -63,6 +63,27 @@ def fitted(paper_data):
 
 
 @pytest.fixture
+def loopback_client(monkeypatch):
+    """Make Dask's Client start a cluster of its own on 127.0.0.1, whatever it is asked for.
+
+    Left to itself, Dask listens on every interface, and finds its own address by a route to a
+    public one.
+    """
+    import distributed
+
+    start = distributed.Client
+
+    def client(**options):
+        scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        places = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+        assert not options.keys() & {"address", "scheduler_file"}
+        return start(**options | places, scheduler_kwargs=scheduler)
+
+    monkeypatch.setattr(distributed, "Client", client)
+    return client
+
+
+@pytest.fixture
 def install(tmp_path, monkeypatch):
     """Make a module a plugin as pip would: with a folder of metadata on the path."""
     monkeypatch.syspath_prepend(tmp_path)

@@ -14,6 +14,7 @@ from rqr_plugin.estimation.levels import DEFAULT_TAUS
 from rqr_plugin.estimation.risk.smoothing import smoother
 
 
+@pytest.mark.slow
 def test_bias_on_the_papers_first_design():
     errors = {"smoothed": [], "paper": [], "naive": []}
     for seed in range(100):
@@ -30,14 +31,18 @@ def test_bias_on_the_papers_first_design():
 def assert_start_does_not_matter(df, **fit_args):
     fits = [point_fit(df, initial_point=start, **fit_args) for start in (None, "naive")]
     assert all(fit.converged_ and np.isfinite(fit.coefficients_).all(axis=None) for fit in fits)
-    assert (fits[0].coefficients_ - fits[1].coefficients_).loc[0.1:0.9].abs().max(axis=None) < 0.02
+    gap = (fits[0].coefficients_ - fits[1].coefficients_).loc[0.1:0.9].abs().max(axis=None)
+    # No gap at all would mean that both took the same path, and so that the start was not used.
+    assert 0 < gap < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cgd", "readmission", "staph", "onlineretail", "cdnow", "asthma"])
 def test_converges_on_real_data(real, name):
     assert_start_does_not_matter(real.load(name), **real.FIT_ARGS[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["onlineretail", "cdnow"])
 def test_converges_with_covariates_fifty_deviations_out(real, name):
     assert_start_does_not_matter(real.load(name))
@@ -54,6 +59,7 @@ def test_converges_on_recur():
     )
 
 
+@pytest.mark.slow
 def test_no_frailty_gives_flat_curves_and_honest_errors():
     df, truth = draw("no-frailty", 0)
     fit = RecurrentQuantileFitter(horizon=1, n_bootstrap=60, random_state=0).fit(df)
@@ -64,6 +70,12 @@ def test_no_frailty_gives_flat_curves_and_honest_errors():
     # Replicates that stayed at their warm start would give errors far below Poisson's.
     poisson = ProportionalIntensityFitter().fit(df).model_standard_errors_
     assert (fit.average_effects()["se(coef)"].iloc[1:] / poisson).between(0.75, 1.35).all()
+
+    # Curves with no spread would hold every subject's risk where it is, however wrong.
+    flat = truth.coefficients_at(DEFAULT_TAUS) + np.array([0.2, -0.4, 0])
+    again = point_fit(df, {"horizon": 1}, initial_point=flat)
+    assert again.converged_
+    np.testing.assert_allclose(again.coefficients_, fit.coefficients_, atol=0.02)
 
 
 def test_one_subject_with_50000_events(paper_data, fitted):

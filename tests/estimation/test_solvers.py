@@ -118,10 +118,13 @@ def test_grid_step_approaches_the_newton_step(step):
 
 
 @pytest.mark.parametrize("method", ["paper", "smoothed"])
-@pytest.mark.parametrize("solver", ["simplex", "statsmodels"])
+@pytest.mark.parametrize("solver", ["simplex", pytest.param("statsmodels", marks=pytest.mark.slow)])
 def test_grid_solvers_run_the_whole_estimator(method, solver):
     df, options = simulate(n=80, random_state=2), {"method": method, "taus": np.arange(1, 20) / 20}
-    on_grid = point_fit(df, options | {"solver": solver}, fit_options={"grid_size": 40})
-    gap = (on_grid.coefficients_ - point_fit(df, options).coefficients_).abs()
-    assert on_grid.converged_
-    assert 0 < gap.mean(axis=None) < 0.02
+    exact, gaps = point_fit(df, options).coefficients_, []
+    for size in (10, 40):
+        on_grid = point_fit(df, options | {"solver": solver}, fit_options={"grid_size": size})
+        assert on_grid.converged_
+        gaps.append((on_grid.coefficients_ - exact).abs().mean(axis=None))
+    # The grid's own error shrinks with its cells, which shows that the grid was used.
+    assert 0 < gaps[1] < min(0.02, gaps[0] / 2)

@@ -77,9 +77,25 @@ def test_no_covariates(clean):
     assert_same_curves(point_fit(clean.drop(columns=["x1", "x2"])), fit.coefficients_, 0)
 
 
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("method", ["smoothed", "paper"])
+def test_the_first_step_is_from_the_initial_point(clean, expected, method):
+    def first_step(start):
+        fit = point_fit(clean, {"method": method}, initial_point=start, fit_options={"max_iter": 1})
+        return fit.coefficients_
+
+    near = first_step(expected)
+    assert (near - expected).abs().loc[0.2:0.8].max(axis=None) < 0.1
+    assert (first_step(expected + np.array([0, 0, 1])) - near).abs().max(axis=None) > 0.05
+    pd.testing.assert_frame_equal(first_step(expected.stack()), near)
+    pd.testing.assert_frame_equal(first_step(expected.iloc[:, ::-1]), near)
+
+
 def test_initial_points(clean, expected):
     for start in (expected, expected.stack(), [0, 0, 0], expected.iloc[:, ::-1]):
         assert_same_curves(point_fit(clean, initial_point=start), expected)
+    # From elsewhere, the iteration stops elsewhere within its tolerance.
+    assert not point_fit(clean, initial_point=[0, 0, 0]).coefficients_.equals(expected)
     with pytest.raises(ValueError, match=r"shape \(3,\) or \(49, 3\)"):
         point_fit(clean, initial_point=[0, 0])
 

@@ -1,5 +1,6 @@
 import _thread
 import os
+import sys
 import threading
 
 import joblib
@@ -18,12 +19,30 @@ def errors(df, fitter=None, **fit_args):
     return RecurrentQuantileFitter(**options).fit(df, **fit_args).standard_errors_
 
 
+@pytest.mark.slow
 def test_same_numbers_for_any_workers(clean):
     one = errors(clean, {"n_jobs": 1})
     assert errors(clean, {"n_jobs": 3}).equals(one)
     with joblib.parallel_config(backend="loky"):
         assert errors(clean, {"n_jobs": 2}).equals(one)
     assert not errors(clean, {"random_state": 6}).equals(one)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_n_jobs_workers_run_at_once(install, clean, n_jobs):
+    # No replicate ends until n_jobs of them have begun.
+    install(
+        "meeting",
+        f"import threading\nseen, meeting = set(), threading.Barrier({n_jobs}, timeout=20)\n"
+        "def method(problem):\n"
+        "    if problem.nearby is not None:\n"
+        "        seen.add(threading.get_ident())\n"
+        "        meeting.wait()\n"
+        "    return problem.naive()\n"
+        "@hookimpl\ndef rqr_methods():\n    return {'meeting': method}",
+    )
+    assert errors(clean, {"method": "meeting", "n_jobs": n_jobs}).notna().all()
+    assert len(sys.modules["meeting"].seen) == n_jobs
 
 
 def test_draws_ignore_row_order_and_ids(clean):
@@ -46,6 +65,7 @@ def test_a_replicate_equals_a_fit_to_resampled_rows(clean):
     )
 
 
+@pytest.mark.slow
 def test_errors_match_the_spread_over_data_sets(fitted):
     estimates = [
         point_fit(simulate(random_state=seed)).coefficients_.loc[0.1:0.9] for seed in range(60)
@@ -54,6 +74,7 @@ def test_errors_match_the_spread_over_data_sets(fitted):
     assert ratio.mean().between(0.75, 1.3).all()
 
 
+@pytest.mark.slow
 def test_clusters_are_resampled_whole_and_weights_are_not():
     df = simulate(n=100, random_state=0)
     four = {"n_bootstrap": 150, "bandwidth": 0.3}
@@ -109,22 +130,12 @@ def test_interrupt_stops_the_workers(n_jobs):
 
 
 @pytest.fixture
-def client(example_plugin):
-    from distributed import Client, LocalCluster
-
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+def client(example_plugin, loopback_client):
+    with loopback_client(n_workers=2, threads_per_worker=1) as client:
         yield client
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_numbers_even_if_a_worker_dies(client, install, paper_data, tmp_path):
     for method in ("smoothed", "one-step"):
         here = errors(paper_data, {"method": method})

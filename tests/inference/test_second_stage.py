@@ -23,7 +23,9 @@ def test_average_effects_integrate_the_curves(fitted):
     assert list(table.columns) == list(fitted.summary.columns)
     assert row["coef"] == pytest.approx(integral(fitted.coefficients_["x1"], 0.13, 0.85) / 0.72)
     assert row["se(coef)"] == pytest.approx(np.std(draws, ddof=1))
-    assert row["p"] == pytest.approx(2 * stats.norm.sf(row["coef"] / row["se(coef)"]), rel=1e-6)
+    p = 2 * stats.norm.sf(row["coef"] / row["se(coef)"])
+    assert p > 0
+    assert row["p"] == pytest.approx(p, rel=1e-6, abs=0)
 
 
 def test_bands(fitted):
@@ -67,6 +69,7 @@ def test_size_and_rejection_region_with_normal_draws(test):
     assert np.mean(rejected, axis=0) == pytest.approx([0.1] * 3, abs=0.045)
 
 
+@pytest.mark.slow
 def test_the_trials_varying_effects_are_found():
     fit = RecurrentQuantileFitter(n_bootstrap=100, random_state=0).fit(
         simulate("trial", 3000, random_state=0)
@@ -85,6 +88,7 @@ def test_only_the_supremum_sees_a_u_shape():
     assert constancy.supremum(DEFAULT_TAUS, u_shape, draws, 0.1, 0.9, 0.05).p[0] < 0.01
 
 
+@pytest.mark.slow
 def test_frailty_test_size_and_power():
     def p(design, seed):
         return point_fit(draw(design, seed, 200)[0], {"method": "naive"}).frailty_test().p_value

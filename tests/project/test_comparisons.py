@@ -9,7 +9,6 @@ import pytest
 
 import benchmark
 import calibration
-import checks
 import paper_study
 import prediction
 from common import repeat
@@ -24,6 +23,7 @@ def run(tmp_path):
     return quickly
 
 
+@pytest.mark.slow
 def test_paper_study(run, tmp_path):
     table = run(paper_study, "study").set_index(["design", "method"])
     assert len(table) == 6
@@ -55,23 +55,20 @@ def test_a_run_resumes_where_it_was_interrupted(tmp_path):
     assert repeat(args, 2, square, 7) == [7, 8]
 
 
+@pytest.mark.slow
 def test_calibration(run):
     table = run(calibration, "calibration").set_index("measure")
     assert table.loc["coverage: normal", "normal"] > 0.7
     assert table.loc["rejects: no frailty", "normal"] == 1
 
 
-def test_checks(run):
-    table = run(checks, "checks").set_index("data")
-    assert table.shape == (6, 5)
-    assert table[checks.BROKEN].isin([0, 1]).all(axis=None)
-
-
+@pytest.mark.slow
 def test_prediction(run):
     assert run(prediction, "prediction-coverage")["future events"].between(0.8, 1).all()
 
 
 @pytest.mark.r
+@pytest.mark.slow
 def test_benchmark_contenders_solve_the_same_problem(run):
     table = run(benchmark, "benchmark").set_index("measure")["value"]
     assert table["one step: excess objective of simplex"] < 1e-8

@@ -26,8 +26,11 @@ def with_examples():
             yield pytest.param(text, id=page.name, marks=marks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", list(with_examples()))
-def test_examples_run_and_print_what_the_page_shows(text, tmp_path, monkeypatch, capsys):
+def test_examples_run_and_print_what_the_page_shows(text, tmp_path, monkeypatch, capsys, request):
+    if "distributed" in text:
+        request.getfixturevalue("loopback_client")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(text):

@@ -33,6 +33,7 @@ def repository(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_from_a_git_url(repository, tmp_path):
     pip("install", "--target", tmp_path, f"git+{repository.as_uri()}")
     run = subprocess.run(
@@ -47,6 +48,7 @@ def test_from_a_git_url(repository, tmp_path):
     assert not (tmp_path / "bridges").exists()
 
 
+@pytest.mark.slow
 def test_from_a_wheel_that_cannot_be_written_to(repository, tmp_path):
     pip("wheel", "--wheel-dir", tmp_path, repository)
     site = tmp_path / "site"

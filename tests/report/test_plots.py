@@ -60,6 +60,14 @@ def test_uninformed_levels_are_hatched():
         (0.02, fit.informative_range_[0])
     )
 
+    def pixels():
+        patch.figure.canvas.draw()
+        return np.array(patch.figure.canvas.buffer_rgba())
+
+    hatched = pixels()
+    patch.set_hatch("")
+    assert (hatched != pixels()).any(axis=2).sum() > 200
+
 
 @pytest.mark.parametrize("y", ["risk_quantiles", "cumulative_events", "survival_function"])
 def test_partial_effects_draw_the_predictions(clean, y):
