@@ -8,7 +8,7 @@ from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 from scipy.special import ndtri
 
 from designs import draw, from_times
-from helpers import point_fit
+from helpers import assert_same_curves, point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.estimation.levels import DEFAULT_TAUS
 from rqr_plugin.estimation.risk.smoothing import smoother
@@ -71,11 +71,18 @@ def test_no_frailty_gives_flat_curves_and_honest_errors():
     poisson = ProportionalIntensityFitter().fit(df).model_standard_errors_
     assert (fit.average_effects()["se(coef)"].iloc[1:] / poisson).between(0.75, 1.35).all()
 
-    # Curves with no spread would hold every subject's risk where it is, however wrong.
-    flat = truth.coefficients_at(DEFAULT_TAUS) + np.array([0.2, -0.4, 0])
-    again = point_fit(df, {"horizon": 1}, initial_point=flat)
-    assert again.converged_
-    np.testing.assert_allclose(again.coefficients_, fit.coefficients_, atol=0.02)
+
+def test_curves_move_even_if_the_counts_vary_less_than_poissons():
+    # Such counts squeeze out all spread, and curves with none would stay wherever they were.
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"x1": rng.random(300), "x2": rng.integers(0, 2, 300)})
+    clocks = [(np.arange(20) + rng.random()) / rate for rate in np.exp(0.65 + x["x1"] + x["x2"])]
+    df = from_times(x, [times[times < 1] for times in clocks], np.ones(300))
+    fit = RecurrentQuantileFitter(n_bootstrap=40, random_state=0).fit(df)
+    robust = ProportionalIntensityFitter().fit(df).robust_standard_errors_
+    assert (fit.average_effects()["se(coef)"].iloc[1:] / robust).between(0.5, 2).all()
+    elsewhere = point_fit(df, initial_point=np.tile([0.85, 0.6, 1], (49, 1)))
+    assert_same_curves(elsewhere, fit.coefficients_, 0.005)
 
 
 def test_one_subject_with_50000_events(paper_data, fitted):

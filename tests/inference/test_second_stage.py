@@ -43,6 +43,33 @@ def test_bands(fitted):
     assert inside[1].reshape(200, 41, 3).all(axis=1).mean(axis=0) == pytest.approx(0.95, abs=0.006)
 
 
+def test_every_column_of_the_summary(fitted):
+    coef, se = fitted.params_, fitted.standard_errors_
+    lower, upper = stats.norm.interval(0.95, coef, se)
+    p = 2 * stats.norm.sf(np.abs(coef / se))
+    expected = [coef, np.exp(coef), se, lower, upper, np.exp(lower), np.exp(upper), 0 * coef]
+    np.testing.assert_allclose(fitted.summary.iloc[:, :8].T, expected)
+    shown = p > 1e-300
+    np.testing.assert_allclose(
+        fitted.summary[shown][["z", "p", "-log2(p)"]].T,
+        [(coef / se)[shown], p[shown], -np.log2(p[shown])],
+    )
+
+
+def test_intervals_and_bands_follow_alpha(clean):
+    fit = RecurrentQuantileFitter(alpha=0.3, n_bootstrap=40, random_state=0).fit(clean)
+    np.testing.assert_allclose(
+        fit.confidence_intervals_[["70% lower-bound", "70% upper-bound"]].T,
+        stats.norm.interval(0.7, fit.params_, fit.standard_errors_),
+    )
+    draws = fit._model.reported_draws[:, 4:45]
+    for kind in ("percentile", "simultaneous"):
+        lower, upper = fit.confidence_bands(kind, 0.1, 0.9).T.to_numpy().reshape(2, 41, 3)
+        inside = (lower <= draws) & (draws <= upper)
+        held = inside if kind == "percentile" else inside.all(axis=1)
+        assert held.mean(axis=0) == pytest.approx(0.7, abs=0.03)
+
+
 def test_half_range_statistic_is_the_papers(fitted):
     result, curve = fitted.constancy_test(), fitted.coefficients_["x2"]
     expected = np.sqrt(500) * (integral(curve, 0.1, 0.5) - integral(curve, 0.1, 0.9) / 2)

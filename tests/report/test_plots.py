@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from designs import draw
-from helpers import point_fit
+from helpers import frame, point_fit
 from rqr_plugin import ProportionalIntensityFitter, plot_events
 
 
@@ -51,6 +51,41 @@ def test_every_plot_takes_and_returns_axes(fitted, paper_data):
     assert len(plt.get_fignums()) == 6
     with pytest.raises(ValueError, match="needs 3 Axes"):
         fitted.plot(ax=plt.subplots(2)[1])
+
+
+def test_lines_and_intervals_are_what_they_say(fitted, paper_data):
+    assert fitted.plot("x1", c="red").lines[0].get_color() == "red"
+
+    ax, mean = fitted.plot_baseline_mean(), fitted.baseline_mean_.iloc[:, 0]
+    np.testing.assert_allclose(line(ax, "estimate"), mean)
+    (band,) = ax.collections[0].get_paths()
+    middle = mean.loc[:0.5].iloc[-1]
+    inside = band.contains_points([(0.5, middle + shift) for shift in (-0.1, 0, 0.1)])
+    assert inside.tolist() == [False, True, False]
+
+    rates = ProportionalIntensityFitter().fit(paper_data)
+    ax = rates.plot()
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    np.testing.assert_allclose(
+        np.array(ax.collections[0].get_segments())[:, :, 0], rates.confidence_intervals_.loc[names]
+    )
+
+
+def test_the_typical_subject_can_be_left_out(fitted):
+    for shown in (True, False):
+        ax = fitted.plot_partial_effects_on_outcome("x2", [0, 1], plot_baseline=shown)
+        labels = [line.get_label() for line in ax.lines]
+        assert labels == ["x2 = 0", "x2 = 1"] + ["typical subject"] * shown
+
+
+def test_events_are_drawn_beside_their_subjects_name():
+    counts = {"a": 2, "b": 0, "c": 1}
+    rows = [(name, t, t + 1, t < count) for name, count in counts.items() for t in range(3)]
+    ax = plot_events(frame(*rows))
+    names = dict(zip(ax.get_yticks(), (t.get_text() for t in ax.get_yticklabels()), strict=True))
+    assert list(names.values()) == ["b", "c", "a"]
+    drawn = sorted((names[height], time) for time, height in ax.lines[0].get_xydata())
+    assert drawn == [("a", 1), ("a", 2), ("c", 1)]
 
 
 def test_uninformed_levels_are_hatched():
