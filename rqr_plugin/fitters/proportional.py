@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.columns import EventCoding
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.data.subjects import Subjects, prepare
-from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit, fit_proportional
-from rqr_plugin.exceptions import DataError, choose, listed, warn
+from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit
+from rqr_plugin.exceptions import choose, warn
 from rqr_plugin.fitters.base import RecurrentFitter, warn_of_few_clusters
+from rqr_plugin.fitters.proportional_fitting import fit_subjects, strata_notes, term_names
 from rqr_plugin.inference.intervals import normal
 from rqr_plugin.model.settings import check_options
 from rqr_plugin.report.plots.coefficients import plot_forest
@@ -26,71 +25,6 @@ from rqr_plugin.saving.proportional import load_fit, save_fit
 from rqr_plugin.saving.subjects import load_subjects, save_subjects
 
 _TIES = ["efron", "breslow"]
-
-
-def _terms(subjects: Subjects) -> list[str]:
-    return [*subjects.design.names[1:], *subjects.varying_names]
-
-
-def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
-    """Fit checked data, and say so if the fit does not converge.
-
-    The terms are the design's after its intercept, then the time-varying ones. Those that the
-    strata absorb are NaN.
-    """
-    names = _terms(subjects)
-    if subjects.follow_up.only_totals:
-        raise DataError(
-            f"Column {subjects.schema.event_col!r} has only each subject's total, at the end of "
-            "its follow-up, and the proportional intensity model needs the times of events. "
-            "Give those, or fit a Poisson regression with follow-up as the exposure."
-        )
-    if subjects.follow_up.event_since is not None:
-        warn(
-            f"Column {subjects.schema.event_col!r} counts events between visits whose times differ "
-            "among subjects. The proportional intensity model cannot be right on such data: it "
-            "places each count at its visit, which biases the effect of anything related to the "
-            "visit times. Use RecurrentQuantileFitter, which spreads the counts."
-        )
-    try:
-        fit = fit_proportional(
-            subjects.follow_up, subjects.design.X, subjects.weights, subjects.clusters, **options
-        )
-    except np.linalg.LinAlgError:
-        raise ConvergenceError(
-            f"The effects of {listed(names, 20)} cannot all be estimated: among the subjects at "
-            "risk at any one time, some covariate is constant or collinear. Leave it out."
-        ) from None
-    if not fit.converged:
-        spreads = [*subjects.design.X[:, 1:].var(axis=0), *subjects.follow_up.window_z.var(axis=0)]
-        widest = names[np.nanargmax(np.diag(fit.model_variance) * spreads)]
-        warn(
-            f"The proportional intensity model did not converge in {fit.n_iter} iterations. The "
-            f"coefficient of {widest!r} may be infinite: look for a group with no events.",
-            ConvergenceWarning,
-        )
-    return fit
-
-
-def _notes(subjects: Subjects, fit: ProportionalFit) -> list[str]:
-    """What the strata leave unestimated."""
-    follow_up, notes = subjects.follow_up, []
-    empty = np.bincount(follow_up.strata, follow_up.counts) == 0
-    if empty.any():
-        names = listed(map(repr, stratum_names(subjects.strata[empty])))
-        notes.append(
-            f"There are no events in the {'stratum' if empty.sum() == 1 else 'strata'} {names}. "
-            f"The {subjects.weights @ empty[follow_up.strata]:,.0f} subjects there add nothing to "
-            "the estimates. To use them, merge strata."
-        )
-    absorbed = [n for n, b in zip(_terms(subjects), fit.coefficients, strict=True) if np.isnan(b)]
-    if absorbed:
-        notes.append(
-            f"The strata absorb {listed(map(repr, absorbed), 20)}: each stratum has a baseline of "
-            "its own, which leaves no rate ratio to estimate, so the result is NaN. The other "
-            "terms are as they would be without it. Leave it out of the formula, or of strata."
-        )
-    return notes
 
 
 class _Fitted(NamedTuple):
@@ -180,14 +114,14 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         subjects = prepare(df, schema, formula, may_vary=True)
         if initial_point is not None:
             options["initial"] = np.asarray(initial_point, dtype=float)
-            names = _terms(subjects)
+            names = term_names(subjects)
             if (
                 options["initial"].shape != (len(names),)
                 or not np.isfinite(options["initial"]).all()
             ):
                 raise ValueError(f"initial_point needs one finite number for each of {names}.")
         fit = fit_subjects(subjects, efron=self.ties == "efron", **options)
-        for note in _notes(subjects, fit):
+        for note in strata_notes(subjects, fit):
             warn(note)
         if self.robust:
             warn_of_few_clusters(subjects)
@@ -198,7 +132,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
 
     @property
     def _names(self) -> pd.Index:
-        return pd.Index(_terms(self._subjects), name="covariate")
+        return pd.Index(term_names(self._subjects), name="covariate")
 
     def _errors(self, variance: Floats) -> pd.Series:
         return pd.Series(np.sqrt(np.diag(variance)), self._names, name="se")
@@ -286,7 +220,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
             "standard errors": "robust" if self.robust else "model-based",
             "partial log-likelihood": f"{self.log_likelihood_:.{decimals}f}",
         }
-        notes = _notes(self._subjects, self._model.fit)
+        notes = strata_notes(self._subjects, self._model.fit)
         if self._subjects.schema.terminal_col is not None:
             notes.append(
                 "Follow-up is censored at the terminal event, so these are ratios of rates among "

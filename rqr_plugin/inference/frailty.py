@@ -56,7 +56,9 @@ def _andersen_gill(
     follow_up: FollowUp, x: Floats, weights: Floats
 ) -> tuple[PartialLikelihood, Evaluation]:
     """The fit with Breslow's ties, of those covariates that the risk sets determine."""
-    likelihood = PartialLikelihood(follow_up, x, weights, efron=False, pool=not _may_follow_events(follow_up))
+    likelihood = PartialLikelihood(
+        follow_up, x, weights, efron=False, pool=not _may_follow_events(follow_up)
+    )
     state = likelihood.at(np.zeros(len(x)))
     if not (kept := determined(likelihood, state)).all():
         return _andersen_gill(follow_up, x[kept], weights)

@@ -11,7 +11,7 @@ from designs import with_gaps
 from rqr_plugin import DataError, ProportionalIntensityFitter, simulate
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
-from rqr_plugin.fitters.proportional import fit_subjects
+from rqr_plugin.fitters.proportional_fitting import fit_subjects
 
 
 def test_cgd_matches_published_r_output(real):

@@ -58,7 +58,9 @@ class PartialLikelihood:
     saves most of the work when subjects have several events.
     """
 
-    def __init__(self, follow_up: FollowUp, x: Floats, weights: Floats, *, efron: bool, pool: bool = True) -> None:
+    def __init__(
+        self, follow_up: FollowUp, x: Floats, weights: Floats, *, efron: bool, pool: bool = True
+    ) -> None:
         self.follow_up, self.x = follow_up, x
         self.weights = weights[follow_up.window_subject]
         self.windows, self.event_slot = risk_sets(follow_up)

@@ -1,10 +1,14 @@
-"""Simulated subjects whose events follow the Andersen-Gill model, watched in awkward ways."""
+"""The frailty test's size and power, on simulated subjects who are watched in awkward ways."""
+
+import warnings
 
 import numpy as np
 import pandas as pd
 
+from common import options, record
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
+from rqr_plugin.inference.frailty import frailty_score
 
 # Each world, with the arguments of `fit` that it needs.
 WORLDS = {
@@ -68,5 +72,25 @@ def _visits(world, rng, rate, power, end):
         yield pd.DataFrame({"id": np.arange(n), "start": start, "stop": stop, "event": count})
 
 
-def subjects(world, *arguments, **options):
-    return prepare(draw(world, *arguments, **options), Schema(**WORLDS[world]), "x + arm")
+def subjects(world, *arguments, **settings):
+    """What `draw` gives, checked as for a fit."""
+    return prepare(draw(world, *arguments, **settings), Schema(**WORLDS[world]), "x + arm")
+
+
+def main(argv=None):
+    """Write frailty.csv: how often the 5% test rejects, at spreads of log risk of 0 and 0.4."""
+    args, rows = options(__doc__, argv), []
+    counts = {"size": 2, "power": 1} if args.quick else {"size": 400, "power": 50}
+    for world in WORLDS:
+        for events in (1, 3):
+            rows.append({"world": world, "events": events})
+            for name, frailty in (("size", 0.0), ("power", 0.4)):
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", RuntimeWarning)
+                    data = [subjects(world, s, 300, events, frailty) for s in range(counts[name])]
+                rows[-1][name] = np.mean([frailty_score(each)[1] <= 0.05 for each in data])
+    record(args, "frailty", {"": pd.DataFrame(rows)}, {"subjects": 300, "data sets": counts})
+
+
+if __name__ == "__main__":
+    main()
