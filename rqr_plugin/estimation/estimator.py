@@ -1,32 +1,26 @@
 """The whole estimator as a function of the subjects' weights, which is all a replicate changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.estimation.exposure.scales import Scales
-from rqr_plugin.estimation.exposure.steps import Steps
 from rqr_plugin.estimation.exposure.terminal import Terminal
+from rqr_plugin.estimation.solvers.equations import Equations
+from rqr_plugin.estimation.solvers.exposures import Exposures, Start
+from rqr_plugin.estimation.solvers.fixed_point import MAX_ITER, TOLERANCE, Nearby, Root, solve
+from rqr_plugin.estimation.solvers.methods import (
+    cold_start,
+    replicate_tolerance,
+    smoothed_equations,
+)
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
 
 Method = Callable[[Problem], Solution]
-
-# Below this share of the whole baseline, an exposure is zero in all but name.
-_LEAST_EXPOSURE = 1e-14
-
-
-class CollapsedBaseline(ConvergenceError):
-    """The baseline gives no exposure to ``subjects``, although they have events."""
-
-    def __init__(self, subjects: Ints) -> None:
-        super().__init__("The baseline collapsed to zero.")
-        self.subjects = subjects
 
 
 class Estimate(NamedTuple):
@@ -36,57 +30,118 @@ class Estimate(NamedTuple):
     baseline: Baseline
     exposure: Floats
     terminal: Terminal | None = None
+    root: Root | None = None  # of the smoothed method's equations, if they were solved
+    guide: Floats | None = None  # for replicates: see `fixed_point`
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """Data and choices. ``X`` is standardised; ``options`` are fields of `Problem`."""
+    """Data and choices. ``options`` are fields of `Problem`.
 
-    follow_up: FollowUp
-    X: Floats
-    horizon: float
-    scales: Scales
-    rates: Steps
+    ``direct`` says that ``method`` is the smoothed one with the exact step. Any other takes its
+    joint exposures, and its hazard of death, from that one's fit.
+    """
+
+    exposures: Exposures
     method: Method
+    direct: bool
     options: dict[str, Any]
 
-    def run(self, weights: Floats, full: Estimate | None = None, **options: Any) -> Estimate:
-        """Estimate the baseline and then the curves. A replicate passes the ``full`` data's fit."""
-        baseline, exposure = self.conditional(weights)
-        counts, nearby = self.follow_up.counts, None
+    @property
+    def follow_up(self) -> FollowUp:
+        """The subjects' windows and events."""
+        return self.exposures.follow_up
+
+    @property
+    def X(self) -> Floats:
+        """The standardised design matrix."""
+        return self.exposures.X
+
+    @property
+    def solves_system(self) -> bool:
+        """Whether a fit solves the smoothed method's equations, for their own sake or not."""
+        return self.direct or self.exposures.joint or self.exposures.deaths is not None
+
+    def equations(self, weights: Floats, start: Start) -> Equations:
+        """The smoothed method's equations under these weights."""
+        return smoothed_equations(
+            self.X,
+            self.follow_up.counts,
+            start.working,
+            weights,
+            self.options["taus"],
+            self.options["bandwidth"],
+            events=self.exposures.events,
+            deaths=self.exposures.deaths,
+        )
+
+    def run(
+        self,
+        weights: Floats,
+        full: Estimate | None = None,
+        *,
+        tick: Callable[[int], object] | None = None,
+        **options: Any,
+    ) -> Estimate:
+        """Fit under these weights. A replicate passes the ``full`` data's fit."""
+        start, counts = self.exposures.start(weights), self.follow_up.counts
+        # A callback is shown each step as a `Problem`, which only `method` makes.
+        direct = self.direct and options.get("on_step") is None
+        found = Estimate(Solution(np.empty(0)), start.baseline, start.exposure)
+        if direct or self.exposures.joint or self.exposures.deaths is not None:
+            own = self.options | options if direct else {}
+            found = self.solve_system(weights, start, full, own, tick)
+        if direct:
+            return found
+
         if full is not None:
             # Late events can rescale the whole baseline, which only moves the intercept.
-            nearby = full.solution.curves.copy()
-            nearby[:, 0] += np.log(
-                weighted_mean(full.exposure, weights) / weighted_mean(exposure, weights)
+            options["nearby"] = full.solution.curves.copy()
+            options["nearby"][:, 0] += np.log(
+                weighted_mean(full.exposure, weights) / weighted_mean(found.exposure, weights)
             )
+        terminal = found.terminal
+        survival = None if terminal is None else terminal.terms(self.X, self.follow_up)
         solution = self.fit_counts(
-            np.arange(len(counts)), counts, exposure, weights, nearby=nearby, **options
+            np.arange(len(counts)), counts, found.exposure, weights, survival, **options
         )
-        return Estimate(solution, baseline, exposure)
+        converged = solution.converged and found.solution.converged
+        return found._replace(solution=solution._replace(converged=converged))
 
-    def conditional(self, weights: Floats) -> tuple[Baseline, Floats]:
-        """The baseline from the timing of events alone, and the exposures that it gives."""
-        follow_up, baseline = self.follow_up, self.rates.conditional(weights)
-        strata, timeline = follow_up.strata, baseline.timeline
-        exposure = baseline.exposures(follow_up, self.rates.windows)
-        least = _LEAST_EXPOSURE * baseline.mean[timeline.bounds[1:] - 1]
-        exposure[exposure <= least[strata]] = 0.0
-        stranded = np.flatnonzero((exposure == 0) & (weights * follow_up.counts > 0))
-        at_horizon = baseline.mean_at(self.horizon, np.arange(len(least)))
-        if len(stranded) or np.any(at_horizon <= least):
-            raise CollapsedBaseline(stranded)
-        divisors = at_horizon
-        if self.scales.free.shape[1]:
-            logs = self.scales.from_counts(
-                self.X, strata, follow_up.counts, exposure / divisors[strata], weights
-            )
-            divisors = divisors * np.exp(self.scales.absorbed @ logs - logs)
-        mean = baseline.mean / divisors[timeline.strata]
-        return replace(baseline, mean=mean), exposure / divisors[strata]
+    def solve_system(
+        self,
+        weights: Floats,
+        start: Start,
+        full: Estimate | None,
+        options: dict[str, Any],
+        tick: Callable[[int], object] | None = None,
+    ) -> Estimate:
+        """The smoothed fit, with the ``initial``, ``tolerance`` and ``max_iter`` in ``options``."""
+        equations, tolerance, near = self.equations(weights, start), TOLERANCE, None
+        if full is not None and full.root is not None:
+            u, near = full.root.u, Nearby(full.root.change, full.guide)
+            tolerance = replicate_tolerance(equations, full.root.curves)
+        elif options.get("initial") is not None:
+            u = equations.start(options["initial"] - start.shift)
+        else:
+            u = cold_start(equations)
+        limits = options.get("tolerance") or tolerance, options.get("max_iter") or MAX_ITER
+        root = solve(equations, u, *limits, near, tick=tick)
+        curves, baseline, terminal = self.exposures.read(equations, root.u, start)
+        exposure = start.exposure
+        if self.exposures.joint:
+            exposure = baseline.exposures(self.follow_up, self.exposures.rates.windows)
+        solution = Solution(curves, root.converged, root.n_iter)
+        return Estimate(solution, baseline, exposure, terminal, root)
 
     def fit_counts(
-        self, subjects: Ints, counts: Ints, exposure: Floats, weights: Floats, **options: Any
+        self,
+        subjects: Ints,
+        counts: Ints,
+        exposure: Floats,
+        weights: Floats,
+        survival: Floats | None = None,
+        **options: Any,
     ) -> Solution:
         """Estimate the curves for these rows of ``X``, from those with weight and exposure."""
         used = np.flatnonzero(weights * exposure)
@@ -95,6 +150,7 @@ class Estimator:
             counts[used],
             exposure[used],
             weights[used],
+            survival=None if survival is None else survival[used],
             **self.options,
             **options,
         )

@@ -10,6 +10,8 @@ from rqr_plugin.exceptions import DataError
 from rqr_plugin.limits import MAX_LEVELS
 
 DEFAULT_TAUS = np.arange(1, 50) / 50
+# The levels that summaries and tests speak of unless told otherwise.
+CENTRAL = (0.1, 0.9)
 _WIDEST_GAP = 0.05
 _SLACK = 1e-9
 
@@ -78,3 +80,11 @@ def averaging(grid: Floats, lower: float, upper: float) -> Floats:
     points = between(grid, lower, upper)
     rows = interpolation(grid, points)
     return np.diff(points) @ (rows[1:] + rows[:-1]) / (2 * (upper - lower))
+
+
+def default_range(taus: Floats, lower: float | None, upper: float | None) -> tuple[float, float]:
+    """A range of levels: by default 0.1 to 0.9, or as much of that as ``taus`` span."""
+    first, last = float(taus[0]), float(taus[-1])
+    if first < CENTRAL[1] and last > CENTRAL[0]:
+        first, last = max(first, CENTRAL[0]), min(last, CENTRAL[1])
+    return first if lower is None else lower, last if upper is None else upper

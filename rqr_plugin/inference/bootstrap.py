@@ -1,14 +1,17 @@
 """Resample subjects or clusters by changing their weights, and redo the whole estimate."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.estimation.estimator import CollapsedBaseline, Estimate, Estimator
+from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.estimation.exposure.timeline import Timeline
+from rqr_plugin.estimation.exposure.terminal import Terminal
+from rqr_plugin.estimation.exposure.timeline import Places, Timeline
+from rqr_plugin.estimation.solvers.exposures import CollapsedBaseline
 from rqr_plugin.inference.replicates import ReplicateFailure
 
 
@@ -77,15 +80,35 @@ class Refit:
             raise ReplicateFailure("had collinear covariates")
 
 
+class Parameters(NamedTuple):
+    """All that predictions need of one fit or replicate."""
+
+    curves: Floats
+    baseline: Baseline
+    terminal: Terminal | None
+
+
+@dataclass(frozen=True)
+class Thinning:
+    """Keeps a replicate's baseline at the knots of ``timeline`` only."""
+
+    timeline: Timeline
+    places: Places
+
+    def __call__(self, curves: Floats, baseline: Baseline, terminal: Terminal | None) -> Parameters:
+        """What a fit keeps of a replicate."""
+        kept = Baseline(self.timeline, self.places.read(baseline.mean), baseline.effects)
+        return Parameters(curves, kept, terminal)
+
+
 @dataclass(frozen=True)
 class Draw:
-    """What a fit keeps of a replicate: its curves, and its baseline on a coarser timeline."""
+    """One refitted replicate, as a fit keeps it."""
 
     refit: Refit
-    timeline: Timeline
+    thin: Thinning
 
-    def __call__(self, rng: np.random.Generator) -> tuple[Floats, Baseline]:
-        """The curves and the baseline."""
+    def __call__(self, rng: np.random.Generator) -> Parameters:
+        """Its curves, baseline and hazard of death."""
         _, estimate = self.refit(rng)
-        mean = estimate.baseline.mean_at(self.timeline.knots, self.timeline.strata)
-        return estimate.solution.curves, Baseline(self.timeline, mean, estimate.baseline.effects)
+        return self.thin(estimate.solution.curves, estimate.baseline, estimate.terminal)

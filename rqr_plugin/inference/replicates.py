@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from tqdm.auto import tqdm
 
 from rqr_plugin.exceptions import PluginError
+from rqr_plugin.inference.workers import one_blas_thread, progress_bar
 
 Task = Callable[[np.random.Generator], Any]
 
@@ -20,6 +20,11 @@ _BATCHES = 50
 
 class ReplicateFailure(Exception):
     """A replicate has no usable result. The message completes "N replicates ..."."""
+
+
+def stream(seed: int, index: int) -> np.random.Generator:
+    """The random numbers of one replicate, wherever and whenever it runs."""
+    return np.random.default_rng([seed, index])
 
 
 class _StopSignal:
@@ -48,7 +53,7 @@ class _Batch:
 
     def _one(self, index: int) -> Any:
         try:
-            return self.task(np.random.default_rng([self.seed, index]))
+            return self.task(stream(self.seed, index))
         except ReplicateFailure as failure:
             return ReplicateFailure(str(failure))
         except (PluginError, MemoryError):
@@ -58,7 +63,12 @@ class _Batch:
 
 
 def run_replicates(
-    task: Task, count: int, seed: int, n_jobs: int | None, progress: str | None = None
+    task: Task,
+    count: int,
+    seed: int,
+    n_jobs: int | None,
+    label: str = "",
+    show: bool | None = False,
 ) -> tuple[list[Any], dict[str, int]]:
     """The results of the replicates that succeed, in order, and the others counted by reason."""
     size = -(-count // _BATCHES)
@@ -66,7 +76,7 @@ def run_replicates(
     calls = (delayed(batch)(first, min(first + size, count)) for first in range(0, count, size))
     outcomes: list[Any] = []
     try:
-        with tqdm(total=count, desc=progress, unit="fit", disable=progress is None) as bar:
+        with one_blas_thread(), progress_bar(label, count, show) as bar:
             for done in Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(
                 calls
             ):
@@ -74,12 +84,13 @@ def run_replicates(
                 bar.update(len(done))
     finally:
         batch.stop.event.set()
-    failures = Counter(
-        str(outcome) for outcome in outcomes if isinstance(outcome, ReplicateFailure)
-    )
-    return [outcome for outcome in outcomes if not isinstance(outcome, ReplicateFailure)], dict(
-        failures
-    )
+    return sort_outcomes(outcomes)
+
+
+def sort_outcomes(outcomes: list[Any]) -> tuple[list[Any], dict[str, int]]:
+    """The results, in order, and the failures counted by reason."""
+    failures = Counter(str(each) for each in outcomes if isinstance(each, ReplicateFailure))
+    return [each for each in outcomes if not isinstance(each, ReplicateFailure)], dict(failures)
 
 
 def describe_failures(failures: dict[str, int], total: int) -> str:

@@ -1,22 +1,15 @@
 """The replicates of a fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.terminal import Terminal
-
-
-class Parameters(NamedTuple):
-    """All that predictions need of one fit or replicate, in the data's units."""
-
-    curves: Floats
-    baseline: Baseline
-    terminal: Terminal | None
+from rqr_plugin.estimation.scaling import Scaling
+from rqr_plugin.inference.bootstrap import Parameters
 
 
 @dataclass(frozen=True)
@@ -32,7 +25,7 @@ class Draws:
     terminals: Sequence[Terminal] = ()  # empty without a terminal event
     failures: dict[str, int] = field(default_factory=dict)
     linearised: bool = False
-    reason: str = ""  # why "auto" refitted although the data were large
+    reason: str = ""  # what spoke against linearising, where that was considered
 
     def __len__(self) -> int:
         return len(self.curves)
@@ -45,3 +38,11 @@ class Draws:
     def means(self) -> Floats:
         """The baseline means, shaped (replicates, knots)."""
         return np.array([baseline.mean for baseline in self.baselines])
+
+
+def in_user_units(parameters: Parameters, scaling: Scaling) -> Parameters:
+    """From the standardised covariates to the data's own."""
+    curves, baseline, terminal = parameters
+    if terminal is not None:
+        terminal = replace(terminal, coefficients=scaling.to_user(terminal.coefficients))
+    return Parameters(scaling.to_user(curves), baseline, terminal)

@@ -1,29 +1,26 @@
 """A fitted model as plain arrays, and the facts that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
-from rqr_plugin.data.identifiability import groups
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.baseline import Baseline
-from rqr_plugin.estimation.exposure.scales import Scales
-from rqr_plugin.estimation.exposure.steps import Steps
 from rqr_plugin.estimation.exposure.terminal import Terminal
 from rqr_plugin.estimation.risk.prior import Cells, tailed_cells
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
-from rqr_plugin.inference.bootstrap import Refit, Resampler
-from rqr_plugin.model.draws import Draws, Parameters
+from rqr_plugin.inference.bootstrap import Parameters, Refit
+from rqr_plugin.inference.workers import one_blas_thread
+from rqr_plugin.model.assembly import build_estimator, prepare_refit
+from rqr_plugin.model.draws import Draws
 from rqr_plugin.model.settings import Settings
-from rqr_plugin.plugins.checked import CheckedBaseline, CheckedMethod, CheckedSolver
-from rqr_plugin.plugins.registry import NEWTON, look_up
 
 # A quantile is called informed if the typical subject at it expects this many events,
 INFORMATIVE_EVENTS = 0.5
@@ -34,27 +31,6 @@ INFORMATIVE_SUBJECTS = 10
 HORIZON_SLACK = 1.01
 
 _PLAUSIBLE_DRAWS = 20
-
-
-def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) -> Estimator:
-    """Look the plugins up and join them to the data."""
-    solver = look_up("solver", settings.solver)
-    options = settings.options | {
-        "taus": settings.grid,
-        "bandwidth": settings.bandwidth,
-        "scaling": scaling,
-        "solver": None if solver.name == NEWTON else CheckedSolver(solver),
-    }
-    follow_up, X = subjects.follow_up, scaling.standardise(subjects.design.X)
-    return Estimator(
-        follow_up,
-        X,
-        settings.horizon,
-        Scales.of(X, follow_up.strata, subjects.weights),
-        Steps(follow_up, CheckedBaseline(look_up("baseline", settings.baseline))),
-        CheckedMethod(look_up("method", settings.method)),
-        options,
-    )
 
 
 @dataclass(frozen=True)
@@ -161,18 +137,25 @@ class Model:
         )
         return self.scaling.to_user(problem.naive())
 
+    def estimate(self, estimator: Estimator) -> Estimate:
+        """This fit as ``estimator`` gave it. The equations' root is not saved, but solved again."""
+        curves, terminal, root = self.scaling.to_internal(self.curves), self.terminal, None
+        if terminal is not None:
+            terminal = replace(
+                terminal, coefficients=self.scaling.to_internal(terminal.coefficients)
+            )
+        if estimator.solves_system:
+            weights, start = self.subjects.weights, estimator.exposures.start(self.subjects.weights)
+            options = {"initial": curves} if self.settings.method == "smoothed" else {}
+            root = estimator.solve_system(weights, start, None, options).root
+        solution = Solution(curves, self.converged, self.n_iter)
+        return Estimate(solution, self.baseline, self.exposure, terminal, root)
+
     def refit(self) -> Refit:
         """The bootstrap replicate of this fit."""
-        subjects = self.subjects
-        estimator = build_estimator(subjects, self.settings, self.scaling)
-        solution = Solution(self.scaling.to_internal(self.curves), self.converged, self.n_iter)
-        resample = Resampler(subjects.follow_up, estimator.X, subjects.weights, subjects.clusters)
-        return Refit(
-            estimator,
-            Estimate(solution, self.baseline, self.exposure),
-            resample,
-            groups(subjects.design),
-        )
+        estimator = build_estimator(self.subjects, self.settings, self.scaling)
+        with one_blas_thread():
+            return prepare_refit(self.subjects, estimator, self.estimate(estimator))[0]
 
     @cached_property
     def informative_range(self) -> tuple[float, float] | None:

@@ -14,6 +14,8 @@ KINDS = ("fitter", "method", "solver", "baseline", "verifier")
 
 # The exact step is no grid solver and needs no hook, but its name is taken all the same.
 NEWTON = "newton"
+# Likewise the joint baseline is part of the estimator, and "auto" is a choice among baselines.
+AUTO, JOINT = "auto", "joint"
 _HOST = "rqr-plugin"
 _built_in: list[Any] = []
 
@@ -35,7 +37,9 @@ def register_built_in(module: Any) -> None:
 @cache
 def entries() -> tuple[Entry, ...]:
     """Everything that is registered. Plugins are loaded once, on first use."""
-    found = [Entry("solver", NEWTON, _HOST, None), *_provided_by(_HOST, lambda: _built_in[0])]
+    found = [Entry("solver", NEWTON, _HOST, None)]
+    found += [Entry("baseline", name, _HOST, None) for name in (AUTO, JOINT)]
+    found += _provided_by(_HOST, lambda: _built_in[0])
     for point in entry_points(group=hookspecs.PROJECT):
         provider = point.name if point.dist is None else f"{point.dist.name} ({point.name})"
         try:
@@ -88,7 +92,8 @@ def get_fitter(name: str) -> Any:
     Parameters
     ----------
     name : str
-        ``"recurrent-quantile"``, ``"proportional-intensity"``, or a plugin's name.
+        ``"recurrent-quantile"``, ``"proportional-intensity"``, ``"mean-cumulative"``, or
+        a plugin's name.
 
     Returns
     -------

@@ -70,7 +70,9 @@ class Diagnostics:
 def _replicates(
     task: Task, seed: int, n_jobs: int | None, width: int, progress: str | None
 ) -> Floats:
-    results, failures = run_replicates(task, REPLICATES, seed, n_jobs, progress)
+    results, failures = run_replicates(
+        task, REPLICATES, seed, n_jobs, progress or "", bool(progress)
+    )
     if failures:
         warn(f"In check_assumptions, {describe_failures(failures, REPLICATES)}", ConvergenceWarning)
     return np.array(results).reshape(len(results), width)

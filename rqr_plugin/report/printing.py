@@ -2,8 +2,8 @@
 
 import html
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from textwrap import fill
 from typing import Any
 
@@ -45,20 +45,25 @@ class Summary:
     table: pd.DataFrame
     notes: Sequence[str] = ()
     decimals: int = 2
+    more: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # further tables, by title
 
-    def _text_table(self) -> pd.DataFrame:
+    def _text_table(self, table: pd.DataFrame) -> pd.DataFrame:
         columns = {
             name: [_number(value, name, self.decimals) for value in column]
-            for name, column in self.table.items()
+            for name, column in table.items()
         }
-        return pd.DataFrame(columns, index=self.table.index)
+        return pd.DataFrame(columns, index=table.index)
 
     def to_ascii(self) -> str:
         """Plain text."""
         width = max(map(len, self.facts), default=0)
         facts = [f"{name:>{width}} = {value}" for name, value in self.facts.items()]
         with pd.option_context("display.max_colwidth", None):
-            table = self._text_table().to_string() if len(self.table) else "(no covariates)"
+            table = (
+                self._text_table(self.table).to_string() if len(self.table) else "(no covariates)"
+            )
+            for title, other in self.more.items():
+                table += f"\n---\n{title}\n{self._text_table(other).to_string(index_names=False)}"
         notes = ["---", *(fill(note, 96) for note in self.notes)] if self.notes else []
         return "\n".join([self.title, *facts, "---", table, *notes])
 
@@ -69,15 +74,23 @@ class Summary:
             for name, value in self.facts.items()
         )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<table>{facts}</table>\n{self._text_table().to_html(escape=True)}\n{notes}"
+        tables = self._text_table(self.table).to_html(escape=True) + "".join(
+            f"\n<p>{html.escape(title)}</p>{self._text_table(other).to_html(escape=True)}"
+            for title, other in self.more.items()
+        )
+        return f"<table>{facts}</table>\n{tables}\n{notes}"
 
     def to_latex(self) -> str:
-        """The table alone, as a ``tabular`` that needs no package."""
-        labels = self.table.index.to_frame(index=False).astype(str)
-        rows = np.column_stack([labels, self._text_table()]).tolist()
-        head = [name or "" for name in self.table.index.names] + list(self.table.columns)
+        """The tables alone, each as a ``tabular`` that needs no package."""
+        more = [f"% {title}\n{self._tabular(other)}" for title, other in self.more.items()]
+        return "\n\n".join([self._tabular(self.table), *more])
+
+    def _tabular(self, table: pd.DataFrame) -> str:
+        labels = table.index.to_frame(index=False).astype(str)
+        rows = np.column_stack([labels, self._text_table(table)]).tolist()
+        head = [name or "" for name in table.index.names] + list(table.columns)
         lines = [" & ".join(map(_latex, row)) + r" \\" for row in [head, *rows]]
-        columns = "l" * labels.shape[1] + "r" * self.table.shape[1]
+        columns = "l" * labels.shape[1] + "r" * table.shape[1]
         return "\n".join(
             [
                 rf"\begin{{tabular}}{{{columns}}}",

@@ -3,10 +3,17 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.inference.intervals import standard_errors
 from rqr_plugin.inference.replicates import describe_failures
+from rqr_plugin.model.assembly import CONDITIONAL, needs_pieces
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.plugins.registry import JOINT
+from rqr_plugin.report.tables import wald_table
+
+_VAGUE_LINK = 1.0  # a standard error
 
 
 def data_facts(subjects: Subjects) -> dict[str, Any]:
@@ -17,6 +24,13 @@ def data_facts(subjects: Subjects) -> dict[str, Any]:
         "subjects": f"{n:,.0f}, {weights @ (counts == 0) / n:.0%} with no events",
         "events": f"{events:,.0f}, {events / n:.3g} a subject",
     }
+    if subjects.schema.terminal_col is not None:
+        deaths = weights @ subjects.follow_up.died
+        facts["terminal events"] = f"{deaths:,.0f}, {deaths / n:.0%} of subjects"
+    if subjects.schema.strata:
+        facts["strata"] = (
+            f"{len(subjects.strata):,}, by {', '.join(map(str, subjects.schema.strata))}"
+        )
     if subjects.clusters is not None:
         facts["clusters"] = f"{subjects.clusters.max() + 1:,}, by {subjects.schema.cluster_col}"
     if references := subjects.design.references():
@@ -37,19 +51,21 @@ def fit_facts(model: Model) -> dict[str, Any]:
     method = settings.method + (
         f", bandwidth {settings.bandwidth:.2g}" if settings.method == "smoothed" else ""
     )
-    baseline = settings.baseline
-    if baseline in ("nelson-aalen", "product-limit"):
-        if model.subjects.follow_up.untimed:
-            baseline = "a constant rate, assumed for want of event times"
-        elif not model.subjects.follow_up.unbroken:
-            baseline = "self-consistent, for late entry or gaps"
+    baseline, follow_up, draws = settings.baseline, model.subjects.follow_up, model.draws
+    if baseline in (*CONDITIONAL, JOINT) and follow_up.untimed:
+        baseline = "a constant rate, assumed for want of event times"
+    elif baseline in CONDITIONAL and (needs_pieces(model.subjects) or not follow_up.unbroken):
+        baseline += ", in its general conditional form"
+    elif settings.baseline_reason:
+        baseline += f", {settings.baseline_reason}"
+    replicates = f"{len(draws)} of {settings.n_bootstrap} replicates, " + (
+        "linearised" if draws.linearised else "refitted"
+    )
     return data_facts(model.subjects) | {
         "method": f"{method}; {iteration_fact(model.converged, model.n_iter)}",
         "solver, baseline": f"{settings.solver}, {baseline}",
         "horizon": f"{settings.horizon:g} (a risk is the expected number of events by this time)",
-        "bootstrap": f"{len(model.draws.curves)} of {settings.n_bootstrap} replicates"
-        if settings.n_bootstrap
-        else "none",
+        "bootstrap": replicates if settings.n_bootstrap else "none",
         "informative tau": "none" if informed is None else f"{informed[0]:g} to {informed[1]:g}",
     }
 
@@ -70,7 +86,7 @@ def informative_note(model: Model) -> str:
 
 def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
     """Cautions for a table that runs over the levels ``shown``."""
-    notes, informed = [], model.informative_range
+    notes, informed, settings = [], model.informative_range, model.settings
     if informed is None or informed[0] > shown[0] or informed[1] < shown[1]:
         notes.append(informative_note(model))
     if model.horizon_noise() > 0.15:
@@ -79,6 +95,43 @@ def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
             f"earlier one, such as horizon={np.median(model.subjects.follow_up.ends):.3g}, mends "
             "that and leaves the slopes as they are."
         )
+    if settings.unlinked:
+        notes.append(
+            f"The link between risk and the terminal event is held at 0, since {settings.unlinked}."
+        )
+    elif model.draws.terminals and np.std([t.link for t in model.draws.terminals]) > _VAGUE_LINK:
+        notes.append(
+            "The data say little about the link between risk and the terminal event. The curves' "
+            "intervals allow for that, but do not interpret the rows of its table one by one."
+        )
+    if model.draws.reason:
+        done = "may be wrong" if model.draws.linearised else "were not used"
+        notes.append(f"Linearised replicates {done}: {model.draws.reason}.")
     if model.draws.failures:
         notes.append(describe_failures(model.draws.failures, model.settings.n_bootstrap))
     return notes
+
+
+def time_varying_table(model: Model, alpha: float) -> pd.DataFrame:
+    """The effects of the time-varying covariates, with their replicates' errors."""
+    names = pd.Index(model.subjects.varying_names, name="covariate", dtype=object)
+    draws = np.array([baseline.effects for baseline in model.draws.baselines])
+    errors = standard_errors(draws.reshape(len(draws), len(names)))
+    return wald_table(model.baseline.effects.copy(), errors, names, alpha)
+
+
+def terminal_table(model: Model, alpha: float) -> pd.DataFrame:
+    """The effects on the terminal event's hazard, and then the link. One held at 0 has no error."""
+    if model.terminal is None:
+        return wald_table(np.empty(0), np.empty(0), model.names[:0], alpha)
+    effects = np.array(
+        [
+            np.append(each.coefficients[1:], each.link)
+            for each in (model.terminal, *model.draws.terminals)
+        ]
+    )
+    errors = standard_errors(effects[1:])
+    if model.settings.unlinked:
+        errors[-1] = np.nan
+    names = pd.Index([*model.names[1:], "log risk"], name="covariate")
+    return wald_table(effects[0], errors, names, alpha)

@@ -24,8 +24,10 @@ def check(request):
             return pd.DataFrame(
                 [fit.params_, fit.robust_standard_errors_, fit.model_standard_errors_]
             )
+        # Joint exposures are only as exact as the default method's stopping rule.
+        baseline = "auto" if request.param == "smoothed" else "nelson-aalen"
         return (
-            RecurrentQuantileFitter(method=request.param, n_bootstrap=0)
+            RecurrentQuantileFitter(method=request.param, baseline=baseline, n_bootstrap=0)
             .fit(df, **fit_args)
             .coefficients_
         )
@@ -85,7 +87,7 @@ def test_weights_against_repeated_subjects(df, check):
 
 def test_horizon_moves_only_the_intercept(df):
     whole, half = (RecurrentQuantileFitter(horizon=h, n_bootstrap=0).fit(df) for h in (None, 0.5))
-    shift = np.log(whole.baseline_mean_.asof(0.5).item())
+    shift = -np.log(half.baseline_mean_.loc[whole.horizon_].item())
     np.testing.assert_allclose(
         half.coefficients_, whole.coefficients_ + np.array([shift, 0, 0]), atol=1e-3
     )

@@ -40,6 +40,11 @@ class Timeline:
         """Each knot's stratum."""
         return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
 
+    @property
+    def n_pieces(self) -> int:
+        """The number of stretches between neighbouring knots of one stratum."""
+        return len(self.knots) - len(self.bounds) + 1
+
     def own(self, stratum: int) -> slice:
         """Where a stratum's knots lie."""
         return slice(self.bounds[stratum], self.bounds[stratum + 1])

@@ -1,8 +1,13 @@
 """The closed-form posterior of log risk, for one block of eight subjects at a time.
 
-Within a cell the posterior distribution function is ``base + slope * integral(u)``. Only as
-many blocks as fit in the processor's cache are kept between passes. The rest are built again,
-so memory does not grow with subjects times levels.
+This is the paper's (6): the Poisson likelihood (7) times a prior (8) that is uniform in the risk
+between neighbouring knots. Write u for the log of risk · exposure / (count + 1), L for the
+likelihood as a density in u, I for its integral and E for exp(u). Cell j then has the mass
+
+    Mⱼ = hⱼ·(Iⱼ − Iⱼ₋₁),    hⱼ = prior massⱼ / (Eⱼ − Eⱼ₋₁),
+
+and within it the distribution function is proportional to ``base + h * I(u)``. With a terminal
+event, hⱼ also has the factor γ^(αδ)·exp(−c·γ^α) at the cell's middle.
 """
 
 from typing import NamedTuple
@@ -10,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.estimation.kernels.compiled import helper, kernel
+from rqr_plugin.estimation.kernels.compiled import helper, inlined, kernel
 from rqr_plugin.estimation.kernels.incomplete_gamma import (
     ROW_LENGTH,
     SHAPE,
@@ -33,7 +38,10 @@ from rqr_plugin.estimation.kernels.lanes import (
     where_less,
 )
 
-_KEPT_BLOCKS = 256
+MEANS = 3  # see `posterior_means`
+
+# The first cell reaches down to a risk of 0, so its middle is at half its top.
+FIRST_MIDDLE = float(np.log(0.5))
 
 
 class Blocks(NamedTuple):
@@ -44,38 +52,58 @@ class Blocks(NamedTuple):
     weights: Floats  # (blocks, 8), summing to 1
     rows: Ints  # (blocks, 8): each subject's row of `table`
     table: Floats  # (distinct counts, ROW_LENGTH)
+    survival: Floats  # (blocks, 3, 8): log c, δ and α; empty without a terminal event
 
 
-class _Built(NamedTuple):
-    """One block's posterior."""
+class Built(NamedTuple):
+    """One block's posterior. All but the first and the last have a vector for each knot."""
 
     constants: Floats
     knots: Floats
+    edges: Floats  # E
+    areas: Floats  # I
+    peaks: Floats  # L
     base: Floats
-    slope: Floats
-    totals: Floats  # the log of the scaling level, and the scaled marginal likelihood
+    slope: Floats  # h
+    totals: Floats  # the log of the level by which L is scaled, and the sum of the masses
 
 
-def allocate(blocks: Blocks, cells: Cells) -> Floats:
-    """Room for the posteriors of the first blocks, a row each. The others share the last row."""
-    shape = (min(len(blocks.x), _KEPT_BLOCKS), WIDTH * (ROW_LENGTH + 3 * len(cells.masses) + 4))
-    raw = np.empty(shape[0] * shape[1] + WIDTH)
-    first = -(raw.__array_interface__["data"][0] // 8) % WIDTH
-    return raw[first : first + shape[0] * shape[1]].reshape(shape)
-
-
-@helper
-def _built(row: Floats, size: int) -> _Built:
-    knots = ROW_LENGTH * WIDTH
-    base = knots + size * WIDTH
-    slope = base + (size + 1) * WIDTH
-    totals = slope + (size + 1) * WIDTH
-    return _Built(row, row[knots:], row[base:], row[slope:], row[totals:])
+@inlined
+def room_for(size: int) -> int:
+    """How many vectors a posterior with ``size`` knots takes up."""
+    return ROW_LENGTH + 6 * (size + 1) + 2
 
 
 @helper
-def _build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: _Built) -> None:
+def view(room: Floats, size: int) -> Built:
+    """That room, divided among the parts."""
+    step = (size + 1) * WIDTH
+    rest = room[ROW_LENGTH * WIDTH :]
+    return Built(
+        room,
+        rest,
+        rest[step:],
+        rest[2 * step :],
+        rest[3 * step :],
+        rest[4 * step :],
+        rest[5 * step :],
+        rest[6 * step :],
+    )
+
+
+@inlined
+def middle(knots: Floats, j: int) -> Lanes:
+    """The middle of cell j, in log risk."""
+    if j == 0:
+        return load(knots, 0) + FIRST_MIDDLE
+    return 0.5 * (load(knots, j - 1) + load(knots, j))
+
+
+@helper
+def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: Built) -> None:
+    """Fill ``work`` with the posterior of one block under the prior that ``curves`` give."""
     constants, knots, base, slope = work.constants, work.knots, work.base, work.slope
+    edges, areas = work.edges, work.areas
     masses, table = cells.masses, blocks.table
     for lane in range(WIDTH):
         row = blocks.rows[block, lane]
@@ -89,14 +117,22 @@ def _build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: _Buil
     level = log_density(constants, peak, exp(peak))
     # Short loops let the processor overlap the long chains of neighbouring knots.
     for j in range(size):
-        store(slope, j, exp(load(knots, j) + offset))
+        store(edges, j, exp(load(knots, j) + offset))
     for j in range(size):
-        store(base, j, integral(constants, load(knots, j) + offset, load(slope, j), level)[0])
+        area, density = integral(constants, load(knots, j) + offset, load(edges, j), level)
+        store(areas, j, area)
+        store(work.peaks, j, density)
+        store(slope, j, spread(masses[j]))
+    if len(blocks.survival):
+        hazard, died = load(blocks.survival, 3 * block), load(blocks.survival, 3 * block + 1)
+        for j in range(size):
+            power = load(blocks.survival, 3 * block + 2) * middle(knots, j)
+            store(slope, j, masses[j] * exp(died * power - exp(hazard + power)))
 
     total = last_edge = last_area = spread(0.0)
     for j in range(size):
-        edge, area = load(slope, j), load(base, j)
-        height = masses[j] / maximum(edge - last_edge, 1e-150)
+        edge, area = load(edges, j), load(areas, j)
+        height = load(slope, j) / maximum(edge - last_edge, 1e-150)
         store(slope, j, height)
         store(base, j, total - height * last_area)
         total = total + height * maximum(area - last_area, 0.0)
@@ -108,8 +144,8 @@ def _build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: _Buil
 
 
 @helper
-def _read(
-    offset: Lanes, work: _Built, size: int, count: int, points: Floats, cdf: Floats, density: Floats
+def read(
+    offset: Lanes, work: Built, size: int, count: int, points: Floats, cdf: Floats, density: Floats
 ) -> None:
     """Evaluate the distribution function and the density at the first ``count`` points."""
     constants, knots, base, slope = work.constants, work.knots, work.base, work.slope
@@ -138,57 +174,39 @@ def _read(
 
 
 @helper
-def moments(
-    blocks: Blocks,
-    curves: Floats,
-    cells: Cells,
-    memory: Floats,
-    fresh: bool,
-    trials: Floats,
-    out: Floats,
-) -> None:
-    """Sum ``x F(x'b)`` and the lower triangle of ``x x' f(x'b)`` for each row b of ``trials``.
+def posterior_means(blocks: Blocks, block: int, work: Built, size: int, out: Floats) -> None:
+    """Fill ``out`` with R = E[γ·e], A = E[c·γ^α] and V = E[(δ − c·γ^α)·log γ].
 
-    Unless ``fresh``, ``memory`` is as the last call with these ``curves`` left it.
+    They are a subject's expected events, its expected deaths and its score for the link.
+    Since L' = (m + 1 − γe)·L, R is m + 1 − Σ hⱼ·(Lⱼ − Lⱼ₋₁) / ΣM.
     """
-    count, p = trials.shape
-    terms = out.shape[1]
-    size = len(cells.masses)
-    x, last = blocks.x, len(memory) - 1
-    points, cdf, density = scratch(count), scratch(count), scratch(count)
-    products, sums = scratch(terms), scratch(count * terms)
-    for block in range(len(x)):
-        work = _built(memory[block if block < last else last], size)
-        if fresh or (block >= last and len(x) > len(memory)):
-            _build(blocks, block, curves, cells, work)
-        for k in range(count):
-            point = spread(0.0)
-            for j in range(p):
-                point = point + load(x, block * p + j) * trials[k, j]
-            store(points, k, point)
-        _read(load(blocks.offsets, block), work, size, count, points, cdf, density)
+    fall = deaths = score = last_peak = last_area = spread(0.0)
+    for j in range(size):
+        fall = fall + load(work.slope, j) * (load(work.peaks, j) - last_peak)
+        last_peak = load(work.peaks, j)
+    if len(blocks.survival):
+        hazard, died = load(blocks.survival, 3 * block), load(blocks.survival, 3 * block + 1)
+        for j in range(size):
+            mass = load(work.slope, j) * maximum(load(work.areas, j) - last_area, 0.0)
+            last_area, risk = load(work.areas, j), middle(work.knots, j)
+            expected = exp(hazard + load(blocks.survival, 3 * block + 2) * risk)
+            deaths = deaths + mass * expected
+            score = score + mass * (died - expected) * risk
+    scale = 1.0 / load(work.totals, 1)
+    store(out, 0, maximum(load(work.constants, SHAPE) - fall * scale, 0.0))
+    store(out, 1, deaths * scale)
+    store(out, 2, score * scale)
 
-        term = p
-        for i in range(p):
-            weighted = load(blocks.weights, block) * load(x, block * p + i)
-            store(products, i, weighted)
-            for j in range(i + 1):
-                store(products, term, weighted * load(x, block * p + j))
-                term += 1
-        for k in range(count):
-            below, height = load(cdf, k), load(density, k)
-            at = k * terms
-            for term in range(p):
-                store(sums, at + term, load(sums, at + term) + below * load(products, term))
-            for term in range(p, terms):
-                store(sums, at + term, load(sums, at + term) + height * load(products, term))
 
+@helper
+def fitted_values(x: Floats, block: int, coefficients: Floats, points: Floats) -> None:
+    """Fill ``points`` with x'b for each row b of ``coefficients``."""
+    count, p = coefficients.shape
     for k in range(count):
-        for term in range(terms):
-            total = 0.0
-            for lane in range(WIDTH):
-                total += sums[(k * terms + term) * WIDTH + lane]
-            out[k, term] = total
+        point = spread(0.0)
+        for j in range(p):
+            point = point + load(x, block * p + j) * coefficients[k, j]
+        store(points, k, point)
 
 
 @kernel
@@ -197,16 +215,17 @@ def evaluate(
 ) -> None:
     """Replace ``points`` (blocks, q, 8) by the posterior distribution function at them.
 
-    ``likelihood`` (blocks, 8) receives the log marginal probability of each count.
+    ``likelihood`` (blocks, 8) receives the log marginal probability of each count, times the mean
+    of γ^(αδ)·exp(−c·γ^α) with a terminal event.
     """
     count, size = points.shape[1], len(cells.masses)
-    work = _built(scratch(ROW_LENGTH + 3 * size + 4), size)
+    work = view(scratch(room_for(size)), size)
     asked, cdf, density = scratch(count), scratch(count), scratch(count)
     for block in range(len(points)):
-        _build(blocks, block, curves, cells, work)
+        build(blocks, block, curves, cells, work)
         for k in range(count):
             store(asked, k, load(points, block * count + k))
-        _read(load(blocks.offsets, block), work, size, count, asked, cdf, density)
+        read(load(blocks.offsets, block), work, size, count, asked, cdf, density)
         for k in range(count):
             store(points, block * count + k, minimum(maximum(load(cdf, k), 0.0), 1.0))
         for lane in range(WIDTH):

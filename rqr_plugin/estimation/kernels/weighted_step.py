@@ -1,4 +1,4 @@
-"""The exact weighted step: solve ``mean(x * (F(x'b) - tau)) = 0`` at every level.
+"""The exact weighted step, the paper's Step 3: solve Σ xᵢ{Fᵢ(xᵢ'b) − τ} = 0, its (10), at every τ.
 
 The left side is the gradient of a convex function. All levels share each pass over the
 subjects, and a level leaves the passes once it is solved.
@@ -11,17 +11,94 @@ from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.kernels.cholesky import solve_in_place
 from rqr_plugin.estimation.kernels.compiled import helper, kernel
 from rqr_plugin.estimation.kernels.knots import Cells
-from rqr_plugin.estimation.kernels.posterior import Blocks, moments
+from rqr_plugin.estimation.kernels.lanes import WIDTH, load, scratch, store
+from rqr_plugin.estimation.kernels.posterior import (
+    MEANS,
+    Blocks,
+    build,
+    fitted_values,
+    posterior_means,
+    read,
+    room_for,
+    view,
+)
 
 # The gradient, in probability, at which a step counts as exact.
 EXACT = 1e-7
 
+NO_MEANS = np.empty(0)
+
+_KEPT_BLOCKS = 256
 _MAX_PASSES = 5000
 _LONGEST_STEP = 1.0
 
 # A level's line search: its length so far, the slope where it began, the lengths known to be
 # too short and too long, and the smallest gradient seen.
 _LENGTH, _SLOPE, _SHORT, _LONG, _BEST = range(5)
+
+
+def allocate(blocks: Blocks, cells: Cells) -> Floats:
+    """Room for the posteriors of the first blocks, a row each. The others share the last row.
+
+    Only as many as fit in the processor's cache are kept between passes. The rest are built
+    again, so memory does not grow with subjects times levels.
+    """
+    row = WIDTH * room_for.py_func(len(cells.masses))  # type: ignore[attr-defined]
+    shape = (min(len(blocks.x), _KEPT_BLOCKS), row)
+    raw = np.empty(shape[0] * shape[1] + WIDTH)
+    first = -(raw.__array_interface__["data"][0] // 8) % WIDTH
+    return raw[first : first + shape[0] * shape[1]].reshape(shape)
+
+
+@helper
+def _moments(
+    blocks: Blocks,
+    curves: Floats,
+    cells: Cells,
+    memory: Floats,
+    fresh: bool,
+    trials: Floats,
+    out: Floats,
+    means: Floats,
+) -> None:
+    """Sum ``x F(x'b)`` and the lower triangle of ``x x' f(x'b)`` for each row b of ``trials``.
+
+    Unless ``fresh``, ``memory`` is as the last call with these ``curves`` left it.
+    """
+    count, p = trials.shape
+    x, terms, size = blocks.x, out.shape[1], len(cells.masses)
+    points, cdf, density = scratch(count), scratch(count), scratch(count)
+    products, sums, last = scratch(terms), scratch(count * terms), len(memory) - 1
+    for block in range(len(x)):
+        work = view(memory[block if block < last else last], size)
+        if fresh or (block >= last and len(x) > len(memory)):
+            build(blocks, block, curves, cells, work)
+        if fresh and len(means):
+            posterior_means(blocks, block, work, size, means[block * MEANS * WIDTH :])
+        fitted_values(x, block, trials, points)
+        read(load(blocks.offsets, block), work, size, count, points, cdf, density)
+
+        term = p
+        for i in range(p):
+            weighted = load(blocks.weights, block) * load(x, block * p + i)
+            store(products, i, weighted)
+            for j in range(i + 1):
+                store(products, term, weighted * load(x, block * p + j))
+                term += 1
+        for k in range(count):
+            below, height = load(cdf, k), load(density, k)
+            at = k * terms
+            for term in range(p):
+                store(sums, at + term, load(sums, at + term) + below * load(products, term))
+            for term in range(p, terms):
+                store(sums, at + term, load(sums, at + term) + height * load(products, term))
+
+    for k in range(count):
+        for term in range(terms):
+            total = 0.0
+            for lane in range(WIDTH):
+                total += sums[(k * terms + term) * WIDTH + lane]
+            out[k, term] = total
 
 
 @helper
@@ -74,11 +151,13 @@ def newton_step(
     targets: Floats,
     solution: Floats,
     tolerance: float,
+    means: Floats,
 ) -> int:
     """Move ``solution`` from a first guess to the root, and count the levels left unsolved.
 
     ``targets[k]`` is ``taus[k]`` times the mean of x. A level is solved when its gradient is
-    within ``tolerance``; it then takes one last Newton step, which needs no pass.
+    within ``tolerance``; it then takes one last Newton step, which needs no pass. Unless it
+    is empty, ``means`` (blocks · 3 · 8) receives each subject's `posterior_means`.
     """
     levels, p = solution.shape
     directions, search = np.zeros((levels, p)), np.zeros((levels, 5))
@@ -95,7 +174,7 @@ def newton_step(
             k = int(active[row])
             for j in range(p):
                 trials[row, j] = solution[k, j] + search[k, _LENGTH] * directions[k, j]
-        moments(blocks, curves, cells, memory, passes == 0, trials[:count], sums)
+        _moments(blocks, curves, cells, memory, passes == 0, trials[:count], sums, means)
 
         # A rough line search is quickest, but can zigzag for ever across a point mass. A level
         # that is slow gets one that lands on it.
@@ -125,7 +204,7 @@ def newton_step(
                     solution[k, j] = trials[row, j] + (step[j] if solved else 0.0)
                     directions[k, j] = step[j]
                     slope += gradient[j] * step[j]
-                # A long step from a vanishing gradient only crosses a flat stretch.
+                # Where no subject has density the root is not unique, and any point will do.
                 if solved or size <= tolerance / 100:
                     continue
                 search[k, _LENGTH], search[k, _SLOPE] = 1.0, slope

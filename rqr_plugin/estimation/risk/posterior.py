@@ -11,7 +11,7 @@ from rqr_plugin.estimation.kernels.posterior import Blocks, evaluate, fill_knots
 from rqr_plugin.estimation.risk.prior import Cells
 
 
-def _to_lanes(values: Floats) -> Floats:
+def to_lanes(values: Floats) -> Floats:
     """(subjects, q) as (blocks, q, 8), filled up with copies of the last subject."""
     n, q = values.shape
     padded = np.empty((-(-n // WIDTH) * WIDTH, q))
@@ -20,32 +20,40 @@ def _to_lanes(values: Floats) -> Floats:
     return np.ascontiguousarray(padded.reshape(len(padded) // WIDTH, WIDTH, q).transpose(0, 2, 1))
 
 
-def _from_lanes(values: Floats, n: int) -> Floats:
+def from_lanes(values: Floats, n: int) -> Floats:
+    """The inverse of `to_lanes`."""
     return values.transpose(0, 2, 1).reshape(len(values) * WIDTH, values.shape[1])[:n]
 
 
-def pack(X: Floats, counts: Ints, exposure: Floats, weights: Floats | None = None) -> Blocks:
-    """Lay subjects out for the kernels."""
+def pack(
+    X: Floats,
+    counts: Ints,
+    exposure: Floats,
+    weights: Floats | None = None,
+    survival: Floats | None = None,
+) -> Blocks:
+    """Lay subjects out for the kernels. With a terminal event, give their ``survival_terms``."""
     n = len(counts)
     order = np.minimum(np.arange(-(-n // WIDTH) * WIDTH), n - 1)
     distinct = np.unique(counts)
     shares = np.zeros(len(order))
     shares[:n] = 1 / n if weights is None else weights / weights.sum()
     return Blocks(
-        _to_lanes(X),
+        to_lanes(X),
         np.log(exposure / (counts + 1.0))[order].reshape(-1, WIDTH),
         shares.reshape(-1, WIDTH),
         distinct.searchsorted(counts)[order].reshape(-1, WIDTH),
         np.array([count_row(count) for count in distinct.tolist()]),
+        np.empty((0, 3, WIDTH)) if survival is None else to_lanes(survival),
     )
 
 
 def prior_knots(X: Floats, curves: Floats, cells: Cells) -> Floats:
     """The sorted knots of each subject's prior in log risk, shaped (subjects, knots)."""
-    x = _to_lanes(X)
+    x = to_lanes(X)
     knots = np.empty((len(x), len(cells.masses), WIDTH))
     fill_knots(x, np.array(curves, dtype=float, order="C"), cells, knots)
-    return _from_lanes(knots, len(X))
+    return from_lanes(knots, len(X))
 
 
 @dataclass(frozen=True)
@@ -58,11 +66,11 @@ class Posterior:
     cells: Cells
 
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
-        lanes = _to_lanes(points)
+        lanes = to_lanes(points)
         likelihood = np.empty((len(lanes), WIDTH))
         curves = np.array(self.curves, dtype=float, order="C")
         evaluate(self.blocks, curves, self.cells, lanes, likelihood)
-        return _from_lanes(lanes, self.n), likelihood.ravel()[: self.n]
+        return from_lanes(lanes, self.n), likelihood.ravel()[: self.n]
 
     def cdf(self, points: Floats) -> Floats:
         """The distribution function at log risks shaped (subjects, q)."""

@@ -1,5 +1,6 @@
 """Local linear smoothing of the coefficient curves in z, the normal quantile of the level."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -34,3 +35,22 @@ def _smoother(levels: bytes, bandwidth: float) -> Floats:
     centre = (weights * distance).sum(axis=1, keepdims=True)
     variance = (weights * (distance - centre) ** 2).sum(axis=1, keepdims=True)
     return weights * (1 - centre * (distance - centre) / np.maximum(variance, 1e-300))
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """The linear map S from raw curves to smooth ones.
+
+    ``flat`` projects coefficients onto the contrasts, if any, that are replaced by their mean
+    over the levels. That is how a null hypothesis of constant effects is fitted.
+    """
+
+    matrix: Floats
+    flat: Floats | None = None
+
+    def apply(self, raw: Floats) -> Floats:
+        """S·b, for curves shaped (levels, covariates, ...)."""
+        smooth = (self.matrix @ raw.reshape(len(raw), -1)).reshape(raw.shape)
+        if self.flat is None:
+            return smooth
+        return smooth + np.einsum("ij,kj...->ki...", self.flat, raw.mean(axis=0) - smooth)

@@ -1,16 +1,17 @@
 """The three methods: ways to go from a `Problem` to coefficient curves."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from rqr_plugin.arrays import Floats, weighted_mean
+from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.estimation.risk.lognormal import lognormal_curves
 from rqr_plugin.estimation.risk.posterior import Posterior
 from rqr_plugin.estimation.risk.prior import Cells, paper_cells, tailed_cells
-from rqr_plugin.estimation.risk.smoothing import smoother
-from rqr_plugin.estimation.solvers.fixed_point import fixed_point
-from rqr_plugin.estimation.solvers.problem import Problem, Solution
+from rqr_plugin.estimation.risk.smoothing import Smoother, smoother
+from rqr_plugin.estimation.solvers.equations import Equations
+from rqr_plugin.estimation.solvers.fixed_point import MAX_ITER, TOLERANCE, solve
+from rqr_plugin.estimation.solvers.problem import Problem, Solution, Step
 
 
 def naive(problem: Problem) -> Solution:
@@ -46,39 +47,63 @@ def least_spread(bandwidth: float, mean_count: float) -> float:
     return bandwidth / 3 / float(np.sqrt(mean_count))
 
 
-def smoothed(problem: Problem) -> Solution:
-    """The fixed point of a weighted step, under a prior with tails, and then a smoother."""
-    mean_count = weighted_mean(problem.counts, problem.weights)
-    cells = tailed_cells(problem.taus, least_spread(problem.bandwidth, mean_count))
-    smooth = smoother(problem.taus, problem.bandwidth)
-    tolerance = 1e-6
-    if problem.nearby is not None:
-        curves = problem.nearby
-        tolerance = _replicate_tolerance(problem, curves, mean_count)
-    elif problem.initial is not None:
-        curves = problem.initial
-    else:
-        curves = lognormal_curves(
-            problem.X, problem.counts, problem.exposure, problem.weights, problem.taus
-        )
-
-    if problem.solver is None:
-        return fixed_point(problem, curves, cells, smooth, problem.tolerance or tolerance)
-    # A grid's rounding defeats acceleration, and without it the way takes hundreds of steps.
-    unseen = replace(problem, on_step=None, max_iter=None)
-    near = fixed_point(unseen, curves, cells, smooth, tolerance)
-    solution = _on_grid(problem, near.curves, cells, smooth)
-    return solution._replace(converged=solution.converged and near.converged)
+def smoothed_equations(
+    X: Floats,
+    counts: Ints,
+    exposure: Floats,
+    weights: Floats,
+    taus: Floats,
+    bandwidth: float,
+    **parts: Any,
+) -> Equations:
+    """The equations of the smoothed method; ``parts`` are further fields of them."""
+    mean_count = weighted_mean(counts, weights * (exposure > 0))
+    cells = tailed_cells(taus, least_spread(bandwidth, mean_count))
+    smooth = Smoother(smoother(taus, bandwidth))
+    return Equations(X, counts, exposure, weights, taus, cells, smooth, **parts)
 
 
-def _replicate_tolerance(problem: Problem, curves: Floats, mean_count: float) -> float:
+def cold_start(equations: Equations) -> Floats:
+    """A log-normal frailty fit, with the crude rates."""
+    rows, member = equations.merged
+    weights = np.bincount(member, equations.shares, len(rows))
+    given = (equations.X[rows], equations.counts[rows], equations.exposure[rows], weights)
+    return equations.start(lognormal_curves(*given, equations.taus))
+
+
+def replicate_tolerance(equations: Equations, curves: Floats) -> float:
     """A replicate need only be accurate next to the standard error.
 
-    A step covers about the share of the distance left that frailty has in the counts'
-    variance, so with little frailty a small step does not mean that the end is near.
+    Of the counts' variance, let a share s be due to frailty. A plain step covers about s of the
+    distance to the fixed point, so it must be that much smaller before the end is near.
     """
-    signal = np.var(curves[:, 0]) * mean_count
-    return max(float(5e-3 * signal / (1 + signal) / np.sqrt(problem.weights.sum())), 1e-5)
+    signal = curves[:, 0].var() * weighted_mean(equations.counts, equations.weights)
+    return max(float(5e-3 * signal / (1 + signal) / np.sqrt(equations.weights.sum())), 1e-5)
+
+
+def smoothed(problem: Problem) -> Solution:
+    """The fixed point of a weighted step, under a prior with tails, and then a smoother."""
+    given = (problem.X, problem.counts, problem.exposure, problem.weights, problem.taus)
+    equations = smoothed_equations(*given, problem.bandwidth, survival=problem.survival)
+    cells, tolerance, curves = equations.cells, TOLERANCE, problem.initial
+    if problem.nearby is not None:
+        curves, tolerance = problem.nearby, replicate_tolerance(equations, problem.nearby)
+    start = cold_start(equations) if curves is None else equations.start(curves)
+
+    if problem.solver is not None:
+        # A grid's rounding defeats acceleration, and without it the way takes hundreds of steps.
+        near = solve(equations, start, tolerance)
+        solution = _on_grid(problem, near.curves, cells, equations.smoother.matrix)
+        return solution._replace(converged=solution.converged and near.converged)
+    on_step = problem.on_step
+    root = solve(
+        equations,
+        start,
+        problem.tolerance or tolerance,
+        problem.max_iter or MAX_ITER,
+        observe=None if on_step is None else lambda curves: on_step(Step(problem, curves, cells)),
+    )
+    return Solution(root.curves, root.converged, root.n_iter)
 
 
 def _on_grid(problem: Problem, curves: Floats, cells: Cells, smooth: Floats) -> Solution:

@@ -8,8 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
-from rqr_plugin.estimation.kernels.posterior import Blocks, allocate
-from rqr_plugin.estimation.kernels.weighted_step import EXACT, newton_step, require_solved
+from rqr_plugin.estimation.kernels.posterior import Blocks
+from rqr_plugin.estimation.kernels.weighted_step import (
+    EXACT,
+    NO_MEANS,
+    allocate,
+    newton_step,
+    require_solved,
+)
 from rqr_plugin.estimation.risk.posterior import Posterior, pack
 from rqr_plugin.estimation.risk.prior import Cells, paper_cells
 from rqr_plugin.estimation.scaling import Scaling
@@ -46,12 +52,13 @@ class Problem:
     initial: Floats | None = None  # the user's starting curves
     nearby: Floats | None = None  # in a replicate, the estimate from the full data
     on_step: Callable[["Step"], None] | None = None
+    survival: Floats | None = None  # with a terminal event, each subject's `survival_terms`
     scaling: Scaling | None = None  # how X was made from the user's covariates
 
     @cached_property
     def blocks(self) -> Blocks:
         """The subjects, laid out for the kernels."""
-        return pack(self.X, self.counts, self.exposure, self.weights)
+        return pack(self.X, self.counts, self.exposure, self.weights, self.survival)
 
     @cached_property
     def targets(self) -> Floats:
@@ -114,7 +121,14 @@ class Step:
         memory = allocate(blocks, self.cells)
         require_solved(
             newton_step(
-                blocks, self.curves, self.cells, memory, self.problem.targets, solution, EXACT
+                blocks,
+                self.curves,
+                self.cells,
+                memory,
+                self.problem.targets,
+                solution,
+                EXACT,
+                NO_MEANS,
             )
         )
         return solution

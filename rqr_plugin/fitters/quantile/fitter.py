@@ -11,6 +11,7 @@ from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.levels import as_grid, working_grid
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
+from rqr_plugin.exceptions import choose
 from rqr_plugin.fitters.base import RecurrentFitter
 from rqr_plugin.fitters.quantile.checks import QuantileChecks
 from rqr_plugin.fitters.quantile.inference import QuantileInference
@@ -18,8 +19,10 @@ from rqr_plugin.fitters.quantile.plots import QuantilePlots
 from rqr_plugin.fitters.quantile.prediction import QuantilePrediction
 from rqr_plugin.fitters.quantile.results import QuantileResults
 from rqr_plugin.limits import MAX_REPLICATES
+from rqr_plugin.model.choices import choose_baseline, choose_horizon, choose_link
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.model.fitting import add_bootstrap, choose_horizon, fit_point
+from rqr_plugin.model.fitting import fit_model
+from rqr_plugin.model.resampling import RESAMPLING
 from rqr_plugin.model.settings import (
     Settings,
     check_options,
@@ -28,7 +31,7 @@ from rqr_plugin.model.settings import (
     seed_from,
     whole_number,
 )
-from rqr_plugin.plugins.registry import NEWTON, look_up
+from rqr_plugin.plugins.registry import AUTO, NEWTON, look_up
 from rqr_plugin.saving.keys import State
 from rqr_plugin.saving.quantile import load_model, save_model
 
@@ -59,19 +62,24 @@ class RecurrentQuantileFitter(
     solver : str, default "newton"
         ``"newton"`` solves each weighted step exactly. ``"simplex"``, ``"statsmodels"``,
         ``"r-quantreg"`` and plugins solve it as a quantile regression on a grid.
-    baseline : str, default "nelson-aalen"
-        Or ``"product-limit"``, or a plugin's name.
+    baseline : str, default "auto"
+        ``"joint"`` fits the baseline with the curves. ``"nelson-aalen"`` and ``"product-limit"``
+        are conditional: they use the timing of events alone. ``"auto"`` is ``"nelson-aalen"`` on
+        the paper's design and ``"joint"`` elsewhere. Or a plugin's name.
     bandwidth : float or "auto", default "auto"
         The smoother's width, in normal quantiles of ``tau``.
     horizon : float, optional
         The time by which a risk is the expected number of events; by default the longest
-        follow-up. It moves only the intercept.
+        follow-up. It moves only the intercept, and the coefficients of any strata.
     n_bootstrap : int, default 200
         The number of replicates; 0 gives the point estimate alone.
     n_jobs : int, default -1
         The number of joblib workers; -1 uses every core. It does not change the results.
     random_state : int or numpy.random.Generator, optional
         The seed of the bootstrap.
+    resampling : {"auto", "refit", "linearised"}, default "auto"
+        Whether each replicate is fitted again, or all come from one derivative. ``"auto"``
+        linearises from 4,000 subjects, unless the data show that to be unsafe.
 
     Examples
     --------
@@ -87,12 +95,14 @@ class RecurrentQuantileFitter(
         taus: Any = None,
         method: str = "smoothed",
         solver: str = NEWTON,
-        baseline: str = "nelson-aalen",
+        baseline: str = AUTO,
         bandwidth: float | str = "auto",
         horizon: float | None = None,
         n_bootstrap: int = 200,
         n_jobs: int | None = -1,
         random_state: Any = None,
+        *,
+        resampling: str = "auto",
     ) -> None:
         super().__init__(alpha)
         self.taus = taus
@@ -104,12 +114,19 @@ class RecurrentQuantileFitter(
         self.n_bootstrap = n_bootstrap
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.resampling = resampling
         self._check_arguments()
 
     def _check_arguments(self) -> None:
         as_grid(self.taus)
         for kind in ("method", "solver", "baseline"):
             look_up(kind, getattr(self, kind))
+        choose(RESAMPLING, [self.resampling], "kind of resampling")
+        if self.resampling == "linearised" and (self.method, self.solver) != ("smoothed", NEWTON):
+            raise ValueError(
+                'Only method="smoothed" with solver="newton" can be linearised. '
+                'Use resampling="refit".'
+            )
         if self.bandwidth != "auto":
             finite_number('bandwidth, unless "auto",', self.bandwidth, zero=True)
         if self.horizon is not None:
@@ -137,9 +154,14 @@ class RecurrentQuantileFitter(
         cluster_col: Hashable | None = None,
         event_coding: EventCoding = "binary",
         missing: str = "raise",
-        show_progress: bool = False,
+        show_progress: bool | None = None,
         initial_point: Any = None,
         fit_options: Mapping[str, Any] | None = None,
+        *,
+        strata: Any = None,
+        time_varying: Any = None,
+        terminal_col: Hashable | None = None,
+        terminal_coding: EventCoding = "binary",
     ) -> "RecurrentQuantileFitter":
         """Fit the model to a counting-process frame.
 
@@ -162,13 +184,25 @@ class RecurrentQuantileFitter(
             codes for an event.
         missing : {"raise", "drop"}, default "raise"
             ``"drop"`` leaves out subjects with missing values, with a warning.
-        show_progress : bool, default False
-            Report iterations, and show a bar for the bootstrap.
+        show_progress : bool, optional
+            Show progress bars and report the iterations. By default a bar appears in a terminal
+            or a notebook once a fit has taken a few seconds.
         initial_point : array-like or "naive", optional
             Starting curves shaped like ``coefficients_``, or one row of median coefficients.
         fit_options : dict, optional
             ``max_iter`` and ``tolerance`` for the iteration; ``grid_size``, the cells a subject
             has under a grid solver; ``callback``, called with each weighted step of the point fit.
+        strata : str or list of str, optional
+            Columns whose groups each have a baseline of their own. A stratum may also be in the
+            formula, and its coefficient then compares expected events by the horizon.
+        time_varying : str or list of str, optional
+            Columns that change within a subject, and multiply its rate by one ratio at every
+            level of risk. They stay out of the formula.
+        terminal_col : str, optional
+            The column that marks the row that ends in death, or another terminal event. It may be
+            the event column.
+        terminal_coding : "binary" or list, default "binary"
+            Whether that column is 0 or 1, or a status with these codes for the terminal event.
 
         Returns
         -------
@@ -188,27 +222,41 @@ class RecurrentQuantileFitter(
         options = check_options(fit_options, ["max_iter", "tolerance", "grid_size", "callback"])
         callback = options.pop("callback", None)
         schema = Schema(
-            event_col, start_col, stop_col, id_col, weights_col, cluster_col, event_coding, missing
+            event_col,
+            start_col,
+            stop_col,
+            id_col,
+            weights_col,
+            cluster_col,
+            event_coding,
+            missing,
+            strata,
+            time_varying,
+            terminal_col,
+            terminal_coding,
         )
         subjects = prepare(df, schema, formula)
 
         taus, n = as_grid(self.taus), float(subjects.weights.sum())
+        baseline, reason = choose_baseline(subjects, self.baseline)
         settings = Settings(
             taus=taus,
             grid=working_grid(taus),
             method=self.method,
             solver=self.solver,
-            baseline=self.baseline,
+            baseline=baseline,
             bandwidth=automatic_bandwidth(n) if self.bandwidth == "auto" else float(self.bandwidth),
             horizon=choose_horizon(subjects, self.horizon),
             options=options,
             n_bootstrap=int(self.n_bootstrap),
             seed=seed_from(self.random_state),
+            resampling=self.resampling,
+            baseline_reason=reason,
+            unlinked=choose_link(subjects),
         )
         check_size(settings, subjects.design.X.shape, on_grid=self.solver != NEWTON)
-        model = fit_point(subjects, settings, initial_point, callback, show_progress)
-        self._fitted = (
-            add_bootstrap(model, self.n_jobs, show_progress) if self.n_bootstrap else model
+        self._fitted = fit_model(
+            subjects, settings, initial_point, callback, self.n_jobs, show_progress
         )
         return self
 

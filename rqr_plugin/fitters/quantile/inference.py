@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.levels import averaging, between, interpolation
+from rqr_plugin.estimation.levels import averaging, between, default_range, interpolation
 from rqr_plugin.exceptions import choose, warn
 from rqr_plugin.fitters.proportional import fit_subjects
 from rqr_plugin.inference import constancy, intervals
-from rqr_plugin.inference.frailty import overdispersion, poisson_means
+from rqr_plugin.inference.frailty import frailty_score
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.report.summary import informative_note
+from rqr_plugin.report.summary import informative_note, time_varying_table
 from rqr_plugin.report.tables import TestResult, bounds_table, level_index, wald_table
 
 
@@ -53,10 +53,10 @@ class QuantileInference:
             As ``confidence_intervals_``.
         """
         choose(["simultaneous", "normal", "percentile"], [kind], "kind of band")
-        first, last = self._model.taus[0], self._model.taus[-1]
-        if kind == "simultaneous" and first < 0.9 and last > 0.1:
-            first, last = max(first, 0.1), min(last, 0.9)
-        first, last = first if lower is None else lower, last if upper is None else upper
+        grid = self._model.taus
+        if kind != "simultaneous":
+            lower, upper = grid[0] if lower is None else lower, grid[-1] if upper is None else upper
+        first, last = default_range(grid, lower, upper)
         taus = np.array([first]) if first == last else between(self._model.taus, first, last)
         rows = interpolation(self._model.taus, taus)
         curves, draws = rows @ self._model.reported_curves, rows @ self._require_draws()
@@ -68,19 +68,23 @@ class QuantileInference:
             bounds = intervals.simultaneous(curves, draws, self.alpha)
         return bounds_table(*bounds, level_index(taus, self._model.names), self.alpha)
 
-    def average_effects(self, lower: float = 0.1, upper: float = 0.9) -> pd.DataFrame:
+    def average_effects(
+        self, lower: float | None = None, upper: float | None = None
+    ) -> pd.DataFrame:
         """Average each curve over a range of levels, with Wald tests against 0.
 
         Parameters
         ----------
-        lower, upper : float, default 0.1 and 0.9
-            The range. Going outside ``informative_range_`` gives a warning.
+        lower, upper : float, optional
+            The range: by default 0.1 to 0.9, as far as ``taus`` reach. Going outside
+            ``informative_range_`` gives a warning.
 
         Returns
         -------
         pandas.DataFrame
             The columns of ``summary``, by covariate.
         """
+        lower, upper = default_range(self._model.taus, lower, upper)
         weights = averaging(self._model.taus, lower, upper)
         self._caution(lower, upper)
         return wald_table(
@@ -91,7 +95,7 @@ class QuantileInference:
         )
 
     def constancy_test(
-        self, lower: float = 0.1, upper: float = 0.9, statistic: str = "half-range"
+        self, lower: float | None = None, upper: float | None = None, statistic: str = "half-range"
     ) -> TestResult:
         """Test that each slope, and all together, are the same at every level of a range.
 
@@ -100,8 +104,9 @@ class QuantileInference:
 
         Parameters
         ----------
-        lower, upper : float, default 0.1 and 0.9
-            The range. Going outside ``informative_range_`` gives a warning.
+        lower, upper : float, optional
+            The range: by default 0.1 to 0.9, as far as ``taus`` reach. Going outside
+            ``informative_range_`` gives a warning.
         statistic : {"half-range", "supremum"}, default "half-range"
             The paper's statistic is negative for a rising curve and cannot see a U shape.
             The supremum sees any shape.
@@ -117,6 +122,7 @@ class QuantileInference:
             raise ValueError(
                 "The model has no slopes to test. For the intercept, use frailty_test."
             )
+        lower, upper = default_range(self._model.taus, lower, upper)
         given = (
             self._model.taus,
             self._model.reported_curves[:, 1:],
@@ -150,41 +156,41 @@ class QuantileInference:
         -------
         lifelines.statistics.StatisticalResult
         """
-        subjects = self._model.subjects
-        X, counts = self._model.scaling.standardise(subjects.design.X), subjects.follow_up.counts
-        if subjects.follow_up.only_totals:
-            expected = poisson_means(X, counts, subjects.follow_up.lengths, subjects.weights)
-        else:
-            expected = fit_subjects(subjects, efron=False).expected
-        statistic, p = overdispersion(X, counts, expected, subjects.weights)
+        statistic, p = frailty_score(self._model.subjects)
         return TestResult(
             p, statistic, ["frailty"], "score test for frailty", null_hypothesis="no frailty"
         )
 
-    def compare_with_proportional(self, lower: float = 0.1, upper: float = 0.9) -> pd.DataFrame:
+    def compare_with_proportional(
+        self, lower: float | None = None, upper: float | None = None
+    ) -> pd.DataFrame:
         """Put the average effects beside the proportional intensity model's estimates.
 
         Parameters
         ----------
-        lower, upper : float, default 0.1 and 0.9
-            The range to average over.
+        lower, upper : float, optional
+            As for ``average_effects``.
 
         Returns
         -------
         pandas.DataFrame
-            One row a slope. Under ``average effect`` are ``coef``, ``se(coef)`` and ``p``. Under
-            ``proportional intensity`` are the same with robust errors, and ``model se``, which
-            assumes no frailty.
+            One row a slope, then any time-varying covariates. Under ``average effect`` are
+            ``coef``, ``se(coef)`` and ``p``. Under ``proportional intensity`` are the same with
+            robust errors, and ``model se``, which assumes no frailty.
         """
         fit, shown = fit_subjects(self._model.subjects), ["coef", "se(coef)", "p"]
-        robust = wald_table(
-            fit.coefficients,
-            np.sqrt(np.diag(fit.robust_variance)),
-            self._model.names[1:],
-            self.alpha,
+        names = pd.Index(
+            [*self._model.names[1:], *self._model.subjects.varying_names], name="covariate"
         )
+        robust = wald_table(
+            fit.coefficients, np.sqrt(np.diag(fit.robust_variance)), names, self.alpha
+        )
+        ours = [
+            self.average_effects(lower, upper).iloc[1:],
+            time_varying_table(self._model, self.alpha),
+        ]
         sides = {
-            "average effect": self.average_effects(lower, upper).iloc[1:][shown],
+            "average effect": pd.concat(ours[: 1 + bool(len(ours[1]))])[shown],
             "proportional intensity": robust[shown].assign(
                 **{"model se": np.sqrt(np.diag(fit.model_variance))}
             ),

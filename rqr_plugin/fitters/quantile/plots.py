@@ -78,9 +78,8 @@ class QuantilePlots:
                 model.naive_curves()[model.reported], self._model.taus, self._model.names
             )
         if proportional:
-            slopes = np.tile(
-                fit_subjects(self._model.subjects).coefficients, (len(self._model.taus), 1)
-            )
+            fixed = fit_subjects(self._model.subjects).coefficients[: len(self._model.names) - 1]
+            slopes = np.tile(fixed, (len(self._model.taus), 1))
             others["proportional intensity"] = pd.DataFrame(
                 slopes, self._model.taus, self._model.names[1:]
             )

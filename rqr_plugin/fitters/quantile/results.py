@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.estimation.levels import as_levels, interpolation
 from rqr_plugin.exceptions import choose
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.printing import Summary
-from rqr_plugin.report.summary import fit_facts, fit_notes
+from rqr_plugin.report.summary import fit_facts, fit_notes, terminal_table, time_varying_table
 from rqr_plugin.report.tables import bounds_table, brief_columns, level_index, wald_table
 
 
@@ -68,13 +69,20 @@ class QuantileResults:
 
     @property
     def baseline_mean_(self) -> pd.DataFrame:
-        """The baseline mean, a step function of time that is 1 at ``horizon_``."""
-        model = self._model
-        follow_up = model.subjects.follow_up
-        times = np.union1d(follow_up.times, [follow_up.origin, self.horizon_, model.last_time])
-        return pd.DataFrame(
-            {"baseline mean": model.baseline.mean_at(times)}, pd.Index(times, name="time")
+        """The baseline mean by time, which is 1 at ``horizon_``. Each stratum has a column.
+
+        Strata outside the formula have a geometric mean of 1 there. With time-varying covariates,
+        it is the mean while they are all 0.
+        """
+        model, strata = self._model, self._model.subjects.strata
+        follow_up, timeline = model.subjects.follow_up, model.baseline.timeline
+        ends = [follow_up.origin, self.horizon_, model.last_time]
+        times = np.union1d(
+            follow_up.times, np.append(ends, timeline.knots[: None if timeline.linear else 0])
         )
+        mean = model.baseline.mean_at(times[:, None], np.arange(len(strata)))
+        names = stratum_names(strata) if strata.shape[1] else ["baseline mean"]
+        return pd.DataFrame(mean, pd.Index(times, name="time"), names)
 
     @property
     def horizon_(self) -> float:
@@ -100,6 +108,20 @@ class QuantileResults:
     def bootstrap_failures_(self) -> dict[str, int]:
         """How many replicates were left out, by reason."""
         return dict(self._model.draws.failures)
+
+    @property
+    def time_varying_summary(self) -> pd.DataFrame:
+        """``summary``'s columns for the log rate ratios of the time-varying covariates."""
+        return time_varying_table(self._model, self.alpha)
+
+    @property
+    def terminal_summary(self) -> pd.DataFrame:
+        """``summary``'s columns for the log hazard ratios of the terminal event.
+
+        The last row, ``log risk``, is the link: the hazard is proportional to risk to that power.
+        The other rows compare subjects at the same risk. With no terminal event it is empty.
+        """
+        return terminal_table(self._model, self.alpha)
 
     def coefficients_at(self, taus: Any) -> pd.DataFrame:
         """Interpolate the curves linearly between the fitted levels.
@@ -150,4 +172,10 @@ class QuantileResults:
         rows = pd.MultiIndex.from_product([self._model.names, taus], names=["covariate", "tau"])
         table = table.swaplevel().reindex(rows)[choose(list(table.columns), columns, "column")]
         notes = fit_notes(self._model, (taus[0], taus[-1]))
-        Summary(repr(self), fit_facts(self._model) | kwargs, table, notes, decimals).show(style)
+        others = {
+            "Time-varying covariates (log rate ratios)": self.time_varying_summary,
+            "Terminal event (log hazard ratios; covariates at equal risk)": self.terminal_summary,
+        }
+        more = {title: other[table.columns] for title, other in others.items() if len(other)}
+        facts = fit_facts(self._model) | kwargs
+        Summary(repr(self), facts, table, notes, decimals, more).show(style)

@@ -1,0 +1,110 @@
+"""Each subject's terms in the `Equations`, and their derivatives in its prior and its inputs."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats, chunks
+from rqr_plugin.estimation.kernels.lanes import WIDTH
+from rqr_plugin.estimation.kernels.posterior import MEANS, Blocks
+from rqr_plugin.estimation.kernels.sweep import sweep
+from rqr_plugin.estimation.risk.posterior import from_lanes
+from rqr_plugin.estimation.solvers.equations import Equations, State
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+# A subject's log e, log c and α: the inputs that are differentiated by a difference.
+EXPOSURE, HAZARD, LINK = range(3)
+_NUDGE = 1e-5
+
+_NO_SLOPES = np.empty((0, 0, 0))
+
+
+def _part(blocks: Blocks, part: slice) -> Blocks:
+    x, offsets, weights, rows, table, survival = blocks
+    return Blocks(x[part], offsets[part], weights[part], rows[part], table, survival[part])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The distinct subjects' (Fₖ, R, A, V) at ``u``, where the raw curves are ``raw``.
+
+    ``share_out`` maps a function over parts of the subjects, perhaps on several threads.
+    """
+
+    equations: Equations
+    u: Floats
+    raw: Floats
+    state: State
+    share_out: Mapper = map
+
+    def _sweep(self, blocks: Blocks, slopes: Floats = _NO_SLOPES) -> tuple[Floats, Floats]:
+        levels = len(self.raw)
+        values = np.empty((len(blocks.x), 2 * levels + MEANS, WIDTH))
+        sweep(blocks, self.state.curves, self.equations.cells, self.raw, values, slopes)
+        rows = from_lanes(values, len(blocks.x) * WIDTH)
+        return rows[:, : levels + MEANS], rows[:, levels + MEANS :]
+
+    def slopes_in(self, nudged: int, values: Floats) -> Floats:
+        """The derivatives of the terms, whose ``values`` are known, in one input."""
+        blocks = self.state.blocks
+        if nudged == EXPOSURE:
+            blocks = blocks._replace(offsets=blocks.offsets + _NUDGE)
+        else:
+            nudge = _NUDGE * np.array([nudged == HAZARD, 0, nudged == LINK])
+            blocks = blocks._replace(survival=blocks.survival + nudge[:, None])
+        slopes = np.empty_like(values)
+
+        def fill(part: slice) -> None:
+            rows = slice(part.start * WIDTH, part.stop * WIDTH)
+            moved = self._sweep(_part(blocks, part))[0][: len(values[rows])]
+            slopes[rows] = (moved - values[rows]) / _NUDGE
+
+        list(self.share_out(fill, chunks(len(blocks.x), 128)))
+        return slopes
+
+    def through_prior(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """H by level; J; the terms; and, if rates are fitted, R, A and V's slopes by level."""
+        (levels, p), everyone = self.raw.shape, self.state.blocks
+        first, second = np.tril_indices(p)
+        count, width = len(everyone.x), levels + MEANS
+        values = np.empty((count * WIDTH, width))
+        mean_slopes = np.empty((count * WIDTH * self.equations.has_rates, levels, MEANS))
+        # A part's derivatives should stay in the cache, unless the product with them is the work.
+        size = 8 if p < 10 else 64
+
+        def add_up(run: slice) -> tuple[Floats, Floats]:
+            hessians, through = (
+                np.zeros((len(first), levels)),
+                np.zeros((len(first), levels * width)),
+            )
+            room = np.empty((size * WIDTH, levels, width))
+            for start in range(run.start, min(run.stop, count), size):
+                blocks = _part(everyone, slice(start, start + size))
+                n = len(blocks.x) * WIDTH
+                rows, x = slice(start * WIDTH, start * WIDTH + n), blocks.x.transpose(1, 0, 2)
+                values[rows], density = self._sweep(blocks, room[:n])
+                pairs = (x[first] * x[second] * blocks.weights).reshape(-1, n)
+                hessians += pairs @ density
+                through += pairs @ room[:n].reshape(n, -1)
+                if len(mean_slopes):
+                    mean_slopes[rows] = room[:n, :, levels:]
+            return hessians, through
+
+        # The parts are the same for any number of threads, and so is their sum.
+        runs = chunks(count, size * max(-(-count // (size * 4)), 256 // size))
+        parts = list(self.share_out(add_up, runs))
+        hessians, through = (reduce(np.add, each) for each in zip(*parts, strict=True))
+        pair = np.zeros((p, p), dtype=np.int64)
+        pair[first, second] = pair[second, first] = np.arange(len(first))
+        through = through.reshape(-1, levels, width)[pair, :, :levels].transpose(3, 0, 2, 1)
+        n = len(self.equations.merged[0])
+        return (
+            hessians[pair].transpose(2, 0, 1),
+            through.reshape(levels * p, levels * p),
+            values[:n],
+            mean_slopes[:n],
+        )

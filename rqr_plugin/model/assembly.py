@@ -1,0 +1,74 @@
+"""Look the plugins up and join them to the data."""
+
+import numpy as np
+
+from rqr_plugin.data.identifiability import groups
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.estimation.estimator import Estimate, Estimator
+from rqr_plugin.estimation.exposure.piecewise import Piecewise, death_pieces
+from rqr_plugin.estimation.exposure.scales import Scales
+from rqr_plugin.estimation.exposure.steps import Steps
+from rqr_plugin.estimation.scaling import Scaling
+from rqr_plugin.estimation.solvers.derivative import Derivative
+from rqr_plugin.estimation.solvers.equations import DeathRate
+from rqr_plugin.estimation.solvers.exposures import Exposures
+from rqr_plugin.estimation.solvers.fixed_point import differentiable, make_guide
+from rqr_plugin.estimation.solvers.methods import smoothed
+from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.inference.bootstrap import Refit, Resampler
+from rqr_plugin.model.settings import Settings
+from rqr_plugin.plugins.checked import CheckedBaseline, CheckedMethod, CheckedSolver
+from rqr_plugin.plugins.registry import JOINT, NEWTON, look_up
+
+CONDITIONAL = ("nelson-aalen", "product-limit")
+
+
+def needs_pieces(subjects: Subjects) -> bool:
+    """Whether a baseline that jumps at the recorded event times could not be right."""
+    return bool(subjects.varying) or subjects.follow_up.event_since is not None
+
+
+def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) -> Estimator:
+    """The estimator that these settings describe."""
+    follow_up, weights = subjects.follow_up, subjects.weights
+    X, joint = scaling.standardise(subjects.design.X), settings.baseline == JOINT
+    rates = (
+        Piecewise(follow_up, weights)
+        if joint or (settings.baseline in CONDITIONAL and needs_pieces(subjects))
+        else Steps(follow_up, CheckedBaseline(look_up("baseline", settings.baseline)))
+    )
+    deaths = None
+    if follow_up.died.any():
+        pieces = death_pieces(follow_up, X, weights)
+        deaths = DeathRate(pieces, follow_up.died, not settings.unlinked)
+    scales = Scales.of(X, follow_up.strata, weights)
+
+    method, solver = look_up("method", settings.method), look_up("solver", settings.solver)
+    options = settings.options | {
+        "taus": settings.grid,
+        "bandwidth": settings.bandwidth,
+        "scaling": scaling,
+        "solver": None if solver.name == NEWTON else CheckedSolver(solver),
+    }
+    return Estimator(
+        Exposures(follow_up, X, weights, settings.horizon, scales, rates, joint, deaths),
+        CheckedMethod(method),
+        method.value is smoothed and solver.name == NEWTON,
+        options,
+    )
+
+
+def prepare_refit(
+    subjects: Subjects, estimator: Estimator, full: Estimate, share_out: Mapper = map
+) -> tuple[Refit, Derivative | None]:
+    """The bootstrap replicate of a fit; and the derivative that guides it, if there is one."""
+    weights, derivative = subjects.weights, None
+    if full.root is not None:
+        equations = estimator.equations(weights, estimator.exposures.start(weights))
+        if differentiable(equations):
+            derivative = Derivative(equations, full.root.u, full.root.raw, share_out)
+            # A replicate of small data lands too far away for the derivative to be trusted whole.
+            damping = float(np.clip(40 / weights.sum(), 1e-3, 0.1))
+            full = full._replace(guide=make_guide(derivative.gap(), damping))
+    resample = Resampler(subjects.follow_up, estimator.X, weights, subjects.clusters)
+    return Refit(estimator, full, resample, groups(subjects.design)), derivative

@@ -1,0 +1,213 @@
+"""The choices that the data decide: the baseline, the horizon, and whether death has a link."""
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.arrays import Floats
+from rqr_plugin.data.strata import stratum_names
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.data.timing import REMEDY
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.estimation.exposure.scales import Scales
+from rqr_plugin.estimation.scaling import Scaling
+from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
+from rqr_plugin.inference.frailty import frailty_score
+from rqr_plugin.model.assembly import CONDITIONAL, needs_pieces
+from rqr_plugin.model.fitted import HORIZON_SLACK
+from rqr_plugin.plugins.registry import AUTO, JOINT
+
+# Frailty counts as detectable if its test rejects at this level.
+FRAILTY_LEVEL = 0.01
+_LEAST_DEATHS = 15
+
+
+def ended_by_events(follow_up: FollowUp, weights: Floats) -> bool:
+    """Whether follow-up ends on an event more often than rounded times would make it."""
+    if follow_up.untimed or follow_up.event_since is not None:
+        return False
+    observed = weights[follow_up.event_subject[follow_up.final]].sum()
+    if observed < max(5, 0.02 * (weights @ (follow_up.counts > 0))):
+        return False
+    # By chance, a subject has an event at its last time as often as others then watched do.
+    going_on = ~follow_up.final
+    with_event = np.bincount(
+        follow_up.event_time[going_on],
+        weights[follow_up.event_subject[going_on]],
+        len(follow_up.times),
+    )
+    last = np.minimum(follow_up.times.searchsorted(follow_up.ends), len(follow_up.times) - 1)
+    leaving = np.bincount(
+        last, weights * (follow_up.times[last] == follow_up.ends), len(with_event)
+    )
+    staying = follow_up.at_risk(weights) - leaving
+    chances = np.where(staying > 0.5, with_event / np.maximum(staying, 0.5), 1.0)
+    # Where nobody stays, as at the end of the study, there is nothing to compare.
+    ending = follow_up.final & (staying > 0.5)[follow_up.event_time]
+    observed, expected = (
+        weights[follow_up.event_subject[ending]].sum(),
+        (leaving * chances) @ (staying > 0.5),
+    )
+    return bool(observed > 1.25 * expected + 3 * np.sqrt(expected) + 2)
+
+
+def _departures(subjects: Subjects) -> list[str]:
+    """How the data depart from the paper's design."""
+    follow_up = subjects.follow_up
+    found = {
+        "late entry": follow_up.late_entry,
+        "gaps": follow_up.gaps,
+        "counts at irregular visits": follow_up.event_since is not None,
+        "time-varying covariates": bool(subjects.varying),
+        "follow-up that events end": ended_by_events(follow_up, subjects.weights),
+        "strata": follow_up.n_strata > 1,
+        "a terminal event": bool(follow_up.died.any()),
+    }
+    return [reason for reason, present in found.items() if present]
+
+
+def choose_baseline(subjects: Subjects, asked: str) -> tuple[str, str]:
+    """The baseline to use and, for "auto", why. One that is known to fail here gets a warning."""
+    _require_events_in_each_stratum(subjects)
+    _warn_of_totals(subjects)
+    if asked == AUTO:
+        reasons = _departures(subjects)
+        if reasons:
+            return JOINT, f"chosen for {', '.join(reasons)}"
+        return CONDITIONAL[0], "chosen for the paper's design"
+    if asked != JOINT:
+        _check_conditional(subjects, asked)
+    return asked, ""
+
+
+def _require_events_in_each_stratum(subjects: Subjects) -> None:
+    strata = subjects.follow_up.strata
+    empty = np.bincount(strata, subjects.follow_up.counts) == 0
+    if empty.any():
+        names = np.array(stratum_names(subjects.strata))[empty]
+        raise DataError(
+            f"There are no events in the stratum {listed(map(repr, names.tolist()))} "
+            f"({subjects_named(subjects.ids[empty[strata]])}), so it has no baseline. Merge it "
+            "with a like stratum, or leave its subjects out."
+        )
+
+
+def _warn_of_totals(subjects: Subjects) -> None:
+    """The baseline's shape comes from events that happen before their subject's follow-up ends."""
+    follow_up = subjects.follow_up
+    if follow_up.untimed:
+        single = (
+            " With at most one event a subject, the data say next to nothing of how risk varies: "
+            "prefer ProportionalIntensityFitter."
+        )
+        warn(
+            f"All the events in column {subjects.schema.event_col!r} fall at the very end of their "
+            f"subject's follow-up ({subjects_named(subjects.ids[follow_up.counts > 0])}), so the "
+            f"shape of the baseline cannot be estimated, and a constant rate is assumed. {REMEDY}"
+            + (single if follow_up.counts.max() == 1 else "")
+        )
+
+
+def _changes_at_events(follow_up: FollowUp) -> bool:
+    """Whether the time-varying covariates mostly change, one way at least, as an event happens."""
+    changing = np.flatnonzero(~follow_up.window_opens)
+    at_stop = follow_up.times[follow_up.event_time] == follow_up.window_stop[follow_up.event_window]
+    after_event = np.isin(changing - 1, follow_up.event_window[at_stop])
+    return bool(len(changing) >= 10 and after_event.mean() > 0.3)
+
+
+def _check_conditional(subjects: Subjects, name: str) -> None:
+    follow_up, weights = subjects.follow_up, subjects.weights
+    if name not in CONDITIONAL and subjects.varying:
+        raise ValueError(
+            f"The baseline {name!r} is not told of time-varying covariates, so it cannot allow "
+            'for them. Use baseline="joint", or "nelson-aalen" for conditional exposures.'
+        )
+    if name == "product-limit" and (needs_pieces(subjects) or not follow_up.unbroken):
+        warn(
+            'baseline="product-limit" is defined only where everyone is watched from one time, '
+            "without gaps, and events have their own times and fixed covariates. The conditional "
+            'baseline that "nelson-aalen" gives for these data is used in its place.'
+        )
+    span = follow_up.ends.max() - follow_up.origin
+    faults = {
+        "events end follow-up": ended_by_events(follow_up, weights),
+        "the subjects are watched for short periods that overlap little": follow_up.late_entry
+        and np.average(follow_up.lengths, weights=weights) < 0.2 * span
+        and np.ptp(follow_up.entries) > 0.5 * span,
+        "events set off changes in the time-varying covariates": _changes_at_events(follow_up),
+        "it places counts at their visits, whose times differ among subjects": name
+        not in CONDITIONAL
+        and follow_up.event_since is not None,
+    }
+    if found := [fault for fault, present in faults.items() if present]:
+        warn(
+            f"The baseline {name!r} is known to bias the curves on data like these: "
+            f'{"; ".join(found)}. Use baseline="joint".'
+        )
+
+
+def choose_horizon(subjects: Subjects, horizon: float | None) -> float:
+    """The user's horizon if the data reach it; by default the longest follow-up.
+
+    Strata that the formula compares must all reach it.
+    """
+    follow_up, strata = subjects.follow_up, subjects.follow_up.strata
+    entries, ends = (pd.Series(t).groupby(strata) for t in (follow_up.entries, follow_up.ends))
+    firsts = pd.Series(follow_up.times[follow_up.event_time]).groupby(
+        strata[follow_up.event_subject]
+    )
+    first, longest, whose = firsts.min().max(), float(ends.max().max()), ""
+    if follow_up.n_strata > 1:
+        X = Scaling.of(subjects.design.X, subjects.weights).standardise(subjects.design.X)
+        if Scales.of(X, strata, subjects.weights).in_formula:
+            longest, whose = float(ends.max().min()), " that every stratum has"
+            if np.ptp(entries.min()) > 0.05 * (longest - follow_up.origin):
+                warn(
+                    f"The strata of {listed(subjects.schema.strata)} start at different "
+                    "times, so their coefficients compare events over different periods. Start "
+                    "them at one time, or leave them out of the formula."
+                )
+    chosen = longest if horizon is None else float(horizon)
+    if chosen < first:
+        where = " of one stratum" if follow_up.n_strata > 1 else ""
+        raise DataError(
+            f"The horizon, {chosen:g}, comes before the first event{where}, at {first:g}. "
+            + (
+                f"Choose one up to {longest:g}, the longest follow-up{whose}."
+                if first <= longest
+                else "The strata are watched at different times: leave them out of the formula."
+            )
+        )
+    if chosen > HORIZON_SLACK * longest:
+        warn(
+            f"The horizon, {chosen:g}, is beyond the longest follow-up{whose}, {longest:g}. The "
+            "baseline is taken as flat from there, so risks count no events after that time."
+        )
+    return chosen
+
+
+def choose_link(subjects: Subjects) -> str:
+    """Why the link between death and risk is held at 0, if it must be."""
+    follow_up, name = subjects.follow_up, subjects.schema.terminal_col
+    if name is None:
+        return ""
+    deaths, reason = subjects.weights @ follow_up.died, ""
+    if deaths == 0:
+        warn(f"Column {name!r} marks no terminal event, so the model has none.")
+        return ""
+    if follow_up.late_entry:
+        warn(
+            "Subjects who enter late have survived until then, so if death is linked to risk they "
+            "are the more robust. The fit does not allow for that: its curves are those of "
+            "subjects alive at their entry. If entry times differ much, add them to the formula."
+        )
+    if deaths < _LEAST_DEATHS:
+        reason = f"there are only {deaths:g} terminal events"
+    elif frailty_score(subjects)[1] > FRAILTY_LEVEL:
+        reason = "no frailty is detectable"
+    if reason:
+        warn(
+            f"The link between risk and the terminal event cannot be estimated, since {reason}. It "
+            "is held at 0, so the terminal event is taken to depend on the covariates alone."
+        )
+    return reason
