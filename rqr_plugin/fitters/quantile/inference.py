@@ -6,7 +6,7 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import averaging, between, default_range, interpolation
 from rqr_plugin.exceptions import choose, warn
-from rqr_plugin.fitters.proportional import fit_subjects
+from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import constancy, intervals
 from rqr_plugin.inference.frailty import frailty_score
 from rqr_plugin.model.fitted import Model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.exceptions import choose
-from rqr_plugin.fitters.proportional import fit_subjects
+from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.plots import coefficients, curves
