@@ -1,6 +1,6 @@
-"""Read one column, of any dtype, as ids, times, event counts or numbers."""
+"""Read one column, of any dtype, as ids, labels, event counts or numbers."""
 
-import datetime
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,7 @@ from pandas.api import types
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.text import Labelled, is_missing_code, tidy
 from rqr_plugin.exceptions import listed, warn
 
 EventCoding = str | Collection[Any]
@@ -19,7 +20,8 @@ EventCoding = str | Collection[Any]
 ROUNDING = 1e-9
 
 _WORDS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
-_ISO_DATE = r"\s*\d{4}-\d\d-\d\d"
+# The names of columns in which 1 means no event.
+CENSORING = re.compile(r"(?i)cnsr|(?<!un)(?<!not.)(?<!li)cens(?:or|$|[^a-z])")
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,22 @@ def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
     """Number the distinct values by first appearance; missing and blank ones get -1."""
     codes, values = pd.factorize(column)
     if not types.is_numeric_dtype(values.dtype):
-        blank = np.asarray(values.astype(str).str.strip() == "")
+        blank = np.array([tidy(value) == "" for value in values.tolist()], dtype=bool)
         if blank.any():
             codes = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1)[codes]
             values = values[~blank]
     return codes, values
+
+
+def read_labels(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """As `factorize`, with labels that differ only in invisible space as one."""
+    codes, values = factorize(column)
+    if types.is_numeric_dtype(values.dtype):
+        return codes, values
+    merged, labels = pd.factorize(
+        pd.Index([tidy(v) for v in values.tolist()], dtype=object, tupleize_cols=False)
+    )
+    return np.append(merged, -1)[codes], labels
 
 
 def read_ids(column: pd.Series, faults: Faults) -> Owners:
@@ -58,8 +71,8 @@ def read_ids(column: pd.Series, faults: Faults) -> Owners:
         faults.add(
             f"Column {column.name!r} has no id in the rows labelled "
             f"{listed(column.index[codes < 0])}",
-            "Fill in the ids or remove those rows. If an id is the text 'NA', read the file "
-            "with read_events, which keeps it.",
+            "Fill in the ids, and remove only rows that belong to no subject. If an id is the "
+            "text 'NA', read the file with read_events, which keeps it.",
         )
     if not types.is_numeric_dtype(ids.dtype):
         alike = ids.astype(str).str.strip().duplicated(keep=False)
@@ -69,6 +82,11 @@ def read_ids(column: pd.Series, faults: Faults) -> Owners:
                 f"{listed(map(repr, sorted(ids[alike].tolist(), key=lambda v: str(v).strip())))}",
                 "Spell each subject's id one way, as with .astype(str).str.strip().",
             )
+            faults.tangle(ids[alike])
+        elif not "".join(map(str, ids.tolist())).isascii():
+            merged, looks = read_labels(pd.Series(ids))
+            if len(looks) < len(ids):
+                codes, ids = np.append(merged, -1)[codes], looks
     return Owners(codes, ids.rename(column.name))
 
 
@@ -77,68 +95,14 @@ def read_numbers(column: pd.Series) -> tuple[Floats, Bools]:
     if types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype):
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
     codes, values = factorize(column)
-    numbers = pd.to_numeric(values.astype(str), errors="coerce").to_numpy(dtype=float)
+    text = [str(v.code if isinstance(v, Labelled) else tidy(v)) for v in values.tolist()]
+    numbers = pd.to_numeric(pd.Index(text, dtype=object), errors="coerce").to_numpy(dtype=float)
     if types.is_object_dtype(column.dtype):
         # As text, True and False are not numbers.
         held = values.astype(object)
         numbers = np.select([held == 1, held == 0], [1.0, 0.0], numbers)
     read = np.append(numbers, np.nan)[codes]
     return read, np.isnan(read) & (codes >= 0)
-
-
-def as_time(column: pd.Series) -> tuple[pd.Series, str]:
-    """The column in a plain dtype, and whether it holds "dates", "timedeltas" or "numbers"."""
-    if types.is_numeric_dtype(column.dtype):
-        return column, "numbers"
-    if isinstance(column.dtype, pd.CategoricalDtype | pd.ArrowDtype):
-        column = column.astype(object)
-    present = column.dropna()
-    first = present.iloc[0] if len(present) else None
-    if isinstance(first, datetime.timedelta):
-        read, kind = pd.to_timedelta(column, errors="coerce"), "timedeltas"
-    elif isinstance(first, datetime.date) or (
-        isinstance(first, str) and present.astype(str).str.match(_ISO_DATE).any()
-    ):
-        read = pd.to_datetime(column, errors="coerce", utc=True, format="ISO8601")
-        kind = "dates"
-    else:
-        return column, "numbers"
-    # Left as they are, values that failed to convert are reported by name.
-    return (
-        (read, kind) if read.count() == (factorize(column)[0] >= 0).sum() else (column, "numbers")
-    )
-
-
-def read_time(column: pd.Series, owners: Owners, faults: Faults) -> tuple[Floats, Bools]:
-    """A numeric time column with its faulty values as NaN, and the rows where it is missing."""
-    values, unreadable = read_numbers(column)
-    name = f"Column {column.name!r}"
-    if unreadable.any():
-        faults.add(
-            f"{name} has values that are not times: {listed(column[unreadable].unique())}",
-            "Give numbers, or convert dates with pandas.to_datetime.",
-            owners.of(unreadable),
-        )
-    missing = np.isnan(values) & ~unreadable
-    infinite = np.isinf(values)
-    negative = (values < 0) & ~infinite
-    if negative.any():
-        # A subtraction can leave what should be 0 just below it.
-        rounded = negative & (values >= -ROUNDING * values[np.isfinite(values)].max())
-        values, negative = np.where(rounded, 0.0, values), negative & ~rounded
-    if infinite.any() or negative.any():
-        faults.add(
-            f"{name} has infinite times",
-            "End each row when observation ended.",
-            owners.of(infinite),
-        )
-        faults.add(
-            f"{name} has negative times",
-            "Measure time from the start of follow-up.",
-            owners.of(negative),
-        )
-        values = np.where(infinite | negative, np.nan, values)
-    return values, missing
 
 
 def check_event_coding(coding: Any) -> None:
@@ -151,13 +115,26 @@ def check_event_coding(coding: Any) -> None:
         )
 
 
-def _code(value: Any) -> float | str:
+def spelling(value: Any) -> float | str:
     """One spelling for 1, 1.0, "1", True and " Yes"."""
-    text = str(value).strip().casefold()
+    text = tidy(str(value)).casefold()
     try:
         return float(text)
     except ValueError:
         return _WORDS.get(text, text)
+
+
+def _names(value: Any) -> set[float | str]:
+    """What a list of codes may call this value. A value label goes by its number too."""
+    if isinstance(value, Labelled):
+        return {value.code, tidy(value).casefold()}
+    return {spelling(value)}
+
+
+def _is_listed(value: Any, codes: Collection[Any]) -> bool:
+    if isinstance(value, Labelled):
+        codes = [c for c in codes if tidy(str(c)).casefold() not in _WORDS or c == value]
+    return any(_names(value) & {spelling(code), tidy(str(code)).casefold()} for code in codes)
 
 
 def warn_of_unused_codes(column: pd.Series, coding: EventCoding, role: str = "event") -> None:
@@ -165,8 +142,7 @@ def warn_of_unused_codes(column: pd.Series, coding: EventCoding, role: str = "ev
     if isinstance(coding, str):
         return
     values = factorize(column)[1]
-    present = {_code(value) for value in values}
-    if unused := [code for code in coding if _code(code) not in present]:
+    if unused := [code for code in coding if not any(_is_listed(v, [code]) for v in values)]:
         warn(
             f"{role}_coding lists {listed(unused)}, which column {column.name!r} never has. "
             f"Check the spelling against its values: {listed(values, 12)}."
@@ -177,19 +153,27 @@ def read_counts(
     column: pd.Series, coding: EventCoding, owners: Owners, faults: Faults
 ) -> tuple[Floats, Bools]:
     """Each row's number of events, NaN where faulty; and the rows where it is missing."""
+    if isinstance(coding, str) and column.dtype in (np.int64, np.float64, bool):
+        read = column.to_numpy(dtype=float)
+        if np.all((read == 0) | (read == 1)):
+            return read, np.zeros(len(read), dtype=bool)
     codes, values = factorize(column)
-    spelt = [_code(value) for value in values]
+    lost = np.array([is_missing_code(v) or tidy(v) == "." for v in values] + [True])
     if not isinstance(coding, str):
-        wanted = {_code(value) for value in coding}
-        counts = [float(code in wanted) for code in spelt]
+        counts = [float(_is_listed(value, coding)) for value in values]
     else:
+        spelt = [
+            v.code if isinstance(v, Labelled) and isinstance(spelling(v), str) else spelling(v)
+            for v in values
+        ]
         most = 1 if coding == "binary" else np.inf
         counts = [
             code if isinstance(code, float) and code.is_integer() and 0 <= code <= most else np.nan
             for code in spelt
         ]
-    read = np.array([*counts, np.nan])[codes]
-    if np.isnan(counts).any():
+    odd = np.isnan(counts) & ~lost[:-1]
+    read = np.where(lost, np.nan, [*counts, np.nan])[codes]
+    if odd.any():
         expected, remedy = "whole numbers of events", "Give 0, 1, 2, ... events in each row."
         if coding == "binary":
             expected = "0 and 1"
@@ -197,10 +181,24 @@ def read_counts(
                 "For a status column, list the codes that mean an event, as in event_coding=[1]; "
                 'for numbers of events, pass event_coding="count".'
             )
+            if CENSORING.search(str(column.name)) and 0 in spelt:
+                remedy = "If 0 means an event and the rest censoring, pass event_coding=[0]."
         faults.add(
-            f"Column {column.name!r} has values other than {expected}: "
-            f"{listed(values[np.isnan(counts)])}",
+            f"Column {column.name!r} has values other than {expected}: {listed(values[odd])}",
             remedy,
-            owners.of(np.isnan(read) & (codes >= 0)),
+            owners.of(np.isnan(read) & ~lost[codes]),
         )
-    return read, codes < 0
+    return read, lost[codes]
+
+
+def marks(column: pd.Series, coding: EventCoding) -> Floats:
+    """As `read_counts`, for a column whose faults are reported elsewhere."""
+    return read_counts(column, coding, Owners(np.full(len(column), -1), pd.Index([])), Faults())[0]
+
+
+def unmarked(column: pd.Series, rows: Bools, coding: EventCoding) -> pd.Series:
+    """The column with a code in these rows that ``coding`` does not count: 0, if it may be."""
+    codes = column.drop_duplicates()
+    quiet = sorted(codes[marks(codes, coding) == 0], key=lambda code: spelling(code) != 0)
+    code = quiet[0] if quiet else False if types.is_bool_dtype(column.dtype) else 0
+    return column.astype(object).mask(rows, code).infer_objects() if rows.any() else column

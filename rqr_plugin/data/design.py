@@ -1,32 +1,39 @@
 """The design matrix: built from the fitted subjects, and applied unchanged to new ones."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import DataMismatchWarning
 
-from rqr_plugin.arrays import Floats
+from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data import formula as formulas
 from rqr_plugin.data.columns import Owners, read_numbers
 from rqr_plugin.data.covariates import subject_covariate
 from rqr_plugin.data.faults import Faults, check_frame
+from rqr_plugin.data.text import tidy
+from rqr_plugin.data.transforms import transforms
+from rqr_plugin.data.widths import refuse_too_many, widths
 from rqr_plugin.exceptions import DataError, listed
-from rqr_plugin.limits import MAX_COVARIATES
 
 
 class Design:
     """How covariates become the columns ``names``, with ``Intercept`` first.
 
-    ``table`` holds the fitted subjects' covariates and ``X`` their design matrix. The same
-    formula and table always give the same design, so they are all that a saved model keeps.
+    ``table`` holds the fitted subjects' covariates and ``X`` their design matrix. Frequency
+    ``weights`` count in centres, scales and knots. The same formula, table and weights always
+    give the same design, so they are all that a saved model keeps.
     """
 
-    def __init__(self, formula: str | None, table: pd.DataFrame) -> None:
+    def __init__(
+        self, formula: str | None, table: pd.DataFrame, weights: Floats | None = None
+    ) -> None:
         self.formula = formula
+        self.weights = None if formula is None else weights
         self._spec: Any = None
         coded = set() if formula is None else formulas.categorical_variables(formula)
         columns: dict[Hashable, Any] = {}
@@ -44,11 +51,12 @@ class Design:
         self.table = pd.DataFrame(columns, index=table.index)
 
         if formula is None:
-            _refuse_too_many({str(name): len(self.levels.get(name, "..")) - 1 for name in columns})
+            refuse_too_many({str(name): len(self.levels.get(name, "..")) - 1 for name in columns})
         else:
-            _refuse_too_many(formulas.widths(formula, self.table))
+            with _evaluating(formula):
+                refuse_too_many(widths(formula, self.table))
         self.names, self.X = self._encode(self.table)
-        _refuse_too_many({str(formula): len(self.names) - 1})
+        refuse_too_many({str(formula): len(self.names) - 1})
 
     def references(self) -> dict[Hashable, Any]:
         """The level that each dummy-coded covariate is compared with."""
@@ -71,24 +79,24 @@ class Design:
 
     def apply(self, df: pd.DataFrame) -> Floats:
         """The design matrix of new subjects, one a row."""
-        faults = Faults()
-        owners = Owners(np.arange(len(check_frame(df))), df.index.to_flat_index())
+        faults, df = Faults(), check_frame(df)
+        owners = Owners(np.arange(len(df)), df.index.to_flat_index())
         columns = {
             name: self._conform(df[name], owners, faults)
             for name in self.table.columns
             if faults.require(df, name, "a covariate of the fit")
         }
         faults.raise_if_any()
-        if self._unstable:
+        if self.unstable:
             raise DataError(
-                f"The term {self._unstable[0]!r} depends on the other subjects in the frame, so "
+                f"The term {self.unstable[0]!r} depends on the other subjects in the frame, so "
                 "it cannot be computed for new data. Fit again with center(), scale(), a fixed "
                 "number, or the term as a column."
             )
         return self._encode(pd.DataFrame(columns, index=owners.ids))[1]
 
     @cached_property
-    def _unstable(self) -> list[str]:
+    def unstable(self) -> list[str]:
         """The terms, such as ``I(x - x.mean())``, that change when subjects are taken alone."""
         if self.formula is None or not {"(", "{"} & set(self.formula):
             return []
@@ -114,7 +122,7 @@ class Design:
         missing = np.asarray(pd.isna(values))
         faults.add(
             f"Column {name!r} has missing values",
-            "Fill them in or remove those rows.",
+            "Fill them in, or leave those subjects out.",
             owners.of(missing),
         )
         if name not in self.levels:
@@ -123,9 +131,7 @@ class Design:
         levels = self.levels[name]
         given = pd.Index(np.asarray(values))
         positions = levels.get_indexer(given)
-        positions = np.where(
-            positions < 0, levels.astype(str).get_indexer(given.astype(str)), positions
-        )
+        positions = np.where(positions < 0, _positions_by_looks(levels, given), positions)
         unseen = (positions < 0) & ~missing
         faults.add(
             f"Column {name!r} has categories that the fit did not see: "
@@ -172,32 +178,43 @@ class Design:
         if table.shape[1] == 0:
             return self._dummies(table)
         table = table.reset_index(drop=True)
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                # formulaic would code an unseen category as the reference.
-                warnings.simplefilter("error", DataMismatchWarning)
-                if self._spec is None:
-                    matrix = formulas.parse(formula).get_model_matrix(
-                        table, na_action="ignore", context={}
-                    )
-                    self._spec = matrix.model_spec
-                else:
-                    matrix = self._spec.get_model_matrix(table, context={})
+        with _evaluating(formula):
+            if self._spec is None:
+                matrix = formulas.parse(formula).get_model_matrix(
+                    table, na_action="ignore", context=transforms(self.weights)
+                )
+                self._spec = matrix.model_spec
+            else:
+                matrix = self._spec.get_model_matrix(table, context={})
             return list(map(str, matrix.columns)), np.ascontiguousarray(
                 matrix.to_numpy(dtype=float)
             )
-        except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
+
+
+def _positions_by_looks(levels: pd.Index, given: pd.Index) -> Ints:
+    codes, values = pd.factorize(given)
+    places = {tidy(str(level)): place for place, level in enumerate(levels)}
+    return np.array([*(places.get(tidy(str(value)), -1) for value in values), -1])[codes]
+
+
+@contextmanager
+def _evaluating(formula: str) -> Iterator[None]:
+    """Turn whatever the user's expressions raise into a `DataError`."""
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            # formulaic would code an unseen category as the reference.
+            warnings.simplefilter("error", DataMismatchWarning)
+            yield
+    except DataError:
+        raise
+    except Exception as error:
+        if "extend beyond" in str(error):
             raise DataError(
-                f"The formula {formula!r} cannot be applied to these data: {error} "
-                "Correct it, or compute the term as a column."
+                f"Some values lie outside the range of a spline in {formula!r}, where its shape "
+                'is unknown. To hold it level there, fit with bs(..., extrapolation="clip"); to '
+                'continue its last piece, with "extend".'
             ) from error
-
-
-def _refuse_too_many(widths: dict[str, int]) -> None:
-    if sum(widths.values()) > MAX_COVARIATES:
-        widest = max(widths, key=widths.__getitem__)
         raise DataError(
-            f"The model would have {sum(widths.values()):,} covariates, {widths[widest]:,} of them "
-            f"from {widest!r}; the limit is {MAX_COVARIATES}. If that is an identifier, leave it "
-            "out with a formula or make it the cluster_col."
-        )
+            f"The formula {formula!r} cannot be applied to these data: {error} "
+            "Correct it, or compute the term as a column."
+        ) from error

@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Ints, changes
-from rqr_plugin.data.columns import (
-    ROUNDING,
-    EventCoding,
-    Owners,
-    as_time,
-    factorize,
-    read_counts,
-    read_ids,
-)
+from rqr_plugin.data.clock import read_clock
+from rqr_plugin.data.columns import ROUNDING, EventCoding, Owners, factorize, marks, unmarked
 from rqr_plugin.data.covariates import filled_in
 from rqr_plugin.data.deaths import read_deaths
 from rqr_plugin.data.faults import Faults, check_frame
-from rqr_plugin.data.intervals import Rows, arrange, read_times
-from rqr_plugin.data.records import read_event_counts, report_missing
+from rqr_plugin.data.inclusive import warn_of_inclusive
+from rqr_plugin.data.intervals import Rows
+from rqr_plugin.data.records import (
+    arrange_rows,
+    lacking_times,
+    read_event_counts,
+    read_owners,
+    report_missing,
+)
 from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.times import Times
 from rqr_plugin.data.timing import counted_at_visits
 from rqr_plugin.estimation.exposure.follow_up import from_rows
 from rqr_plugin.exceptions import DataError, subjects_named, warn
@@ -78,11 +79,11 @@ def merge_episodes(
     df = check_frame(df)
     if id_col not in df.columns and id_col is not None and id_col in df.index.names:
         df = df.reset_index(id_col)
-    rows, owners = _read(df, schema)
+    rows, owners, columns = _read(df, schema)
     counts = rows.count
     df = filled_in(df, owners, [name for _, name in schema.roles()])
-    (start, kind), (stop, _) = (_in_own_type(df[name]) for name in (start_col, stop_col))
-    length, step = _read_gap(gap, kind)
+    start, stop = (_in_own_type(df[times.name], times) for times in columns)
+    length, step = _read_gap(gap, columns[0].kind)
 
     # The row of the subject's latest event before each row, and when its washout ends.
     first = changes(rows.subject)
@@ -94,8 +95,9 @@ def merge_episodes(
 
     out = df.iloc[rows.source].reset_index(drop=True)
     start, stop = (column.iloc[rows.source].reset_index(drop=True) for column in (start, stop))
-    if start.dtype.kind in "iu":
-        start = start.astype(np.int64 if isinstance(step, int) else float)
+    if start.dtype.kind in "iuf":
+        whole = isinstance(step, int) and "f" not in start.dtype.kind + stop.dtype.kind
+        start = start.astype(np.int64 if whole else float)
     resumed = stop.iloc[latest].reset_index(drop=True).astype(start.dtype) + step
     out[start_col] = start.where(~delayed, resumed).where(~washed, stop)
     out[stop_col] = stop
@@ -116,26 +118,25 @@ def merge_episodes(
     return out
 
 
-def _read(df: pd.DataFrame, schema: Schema) -> tuple[Rows, Owners]:
+def _read(df: pd.DataFrame, schema: Schema) -> tuple[Rows, Owners, tuple[Times, Times]]:
     """The sorted rows, with those of no length that open or close follow-up."""
     faults = Faults()
     for role, name in schema.roles():
         faults.require(df, name, role)
     faults.raise_if_any()
-    owners = read_ids(df[schema.id_col], faults)
-    (start, no_start), (stop, no_stop) = read_times(
-        df[schema.start_col], df[schema.stop_col], owners, faults
-    )
+    owners = read_owners(df, schema, faults)
+    clock = read_clock(df, schema, owners, faults)
     count, no_count = read_event_counts(df[schema.event_col], schema, owners, faults)
-    absent = {schema.start_col: no_start, schema.stop_col: no_stop, schema.event_col: no_count}
-    times = pd.Series(stop).groupby(owners.codes)
+    stop, times = clock.stop, pd.Series(clock.stop).groupby(owners.codes)
     outermost = np.asarray((stop == times.transform("min")) | (stop == times.transform("max")))
-    names = f"columns {schema.start_col!r} and {schema.stop_col!r}"
-    rows = arrange(owners, start, stop, count + outermost, names, faults)
+    rows = arrange_rows(owners, clock, count + outermost, faults)
+    if "merged_events" not in df.attrs:
+        warn_of_inclusive(clock, count, rows, owners)
+    lacking = lacking_times(clock, no_count, schema, owners)
     if schema.terminal_col is not None:
         column, coding = df[schema.terminal_col], schema.terminal_coding
-        absent[schema.terminal_col] = read_deaths(column, coding, stop, rows, owners, faults)[1]
-    lacking = {name: owners.marked(where) for name, where in absent.items()}
+        unknown = read_deaths(column, coding, stop, rows, owners, faults)[1]
+        lacking[schema.terminal_col] = owners.marked(unknown)
     incomplete = report_missing(lacking, owners.ids, schema.missing, faults)
     faults.raise_if_any()
 
@@ -151,18 +152,17 @@ def _read(df: pd.DataFrame, schema: Schema) -> tuple[Rows, Owners]:
                 f"Column {schema.event_col!r} holds totals or counts at visits, which do not say "
                 "how close together the events were. Give the time of each event."
             )
-    return rows, owners
+    return rows, owners, clock.columns
 
 
-def _in_own_type(column: pd.Series) -> tuple[pd.Series, str]:
-    """The column in a type that a gap can be added to, with its time zone if it has one."""
-    read, kind = as_time(column)
-    if kind == "numbers":
-        numbers = pd.to_numeric(read.astype(object)) if read.dtype.kind not in "iuf" else read
-        return numbers, kind
-    if kind == "dates" and not isinstance(column.dtype, pd.DatetimeTZDtype):
-        return read.dt.tz_localize(None), kind
-    return column if kind == "dates" else read, kind
+def _in_own_type(column: pd.Series, times: Times) -> pd.Series:
+    """The column in a type that a gap can be added to: its own, if it can be."""
+    if times.kind == "numbers":
+        return column if column.dtype.kind in "iuf" else pd.Series(times.values)
+    if column.dtype.kind in "mM" and not isinstance(column.dtype, pd.ArrowDtype):
+        return column.dt.as_unit("ns")
+    ticks = np.nan_to_num(times.values).astype(np.int64) * 1000
+    return pd.Series(ticks.astype("M8[ns]" if times.kind == "dates" else "m8[ns]"))
 
 
 def _read_gap(gap: Any, kind: str) -> tuple[float, Any]:
@@ -185,9 +185,7 @@ def _read_gap(gap: Any, kind: str) -> tuple[float, Any]:
 def _may_be_death(out: pd.DataFrame, rows: Rows, counts: Ints, schema: Schema) -> Bools:
     """The rows that mark a death or, with none declared, the last ones that say something new."""
     if schema.terminal_col is not None:
-        nobody = Owners(np.full(len(out), -1), pd.Index([]))
-        marks = read_counts(out[schema.terminal_col], schema.terminal_coding, nobody, Faults())[0]
-        return marks == 1
+        return marks(out[schema.terminal_col], schema.terminal_coding) == 1
     new = np.zeros(len(out), dtype=bool)
     for name, column in out.items():
         if name == schema.event_col and not isinstance(schema.event_coding, str):
@@ -203,14 +201,11 @@ def _without_events(
     """The event column with a code for no event in these rows; one for death if it codes both."""
     if not merged.any():
         return column
-    codes = column.drop_duplicates()
-    if schema.terminal_col == schema.event_col:
-        codes = pd.Series(list(schema.terminal_coding))
-    nobody = Owners(np.full(len(codes), -1), pd.Index([]))
-    quiet = codes[read_event_counts(codes, schema, nobody, Faults())[0] == 0].tolist()
     if schema.terminal_col != schema.event_col:
-        # Of a status column's other codes, 0 is the one that is sure to say nothing more.
-        quiet = sorted(quiet, key=lambda code: code not in (0, "0")) or [0]
+        return unmarked(column, merged, schema.event_coding)
+    codes = pd.Series(list(schema.terminal_coding))
+    coding = [1] if isinstance(schema.event_coding, str) else schema.event_coding
+    quiet = codes[marks(codes, coding) == 0].tolist()
     if not quiet:
         raise DataError(
             f"Column {schema.event_col!r} has a fatal event inside a washout "

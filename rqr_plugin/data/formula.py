@@ -1,16 +1,18 @@
 """What a formula asks of a frame, found out before anything is evaluated."""
 
 import ast
-import math
+import itertools
 import re
+import textwrap
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
 
 from rqr_plugin.exceptions import DataError
+from rqr_plugin.limits import MAX_COVARIATES, MAX_FORMULA_PRODUCTS, MAX_FORMULA_TERMS
 
 _BACKTICKS = re.compile(r"`([^`]*)`")
 
@@ -20,7 +22,14 @@ def parse(formula: str) -> SimpleFormula:
     if not isinstance(formula, str):
         raise DataError(f'The formula must be text, such as "age + sex"; got {formula!r}.')
     try:
+        _expand(DefaultFormulaParser().get_ast(formula))
         parsed = Formula(formula)
+    except (OverflowError, RecursionError):
+        raise DataError(
+            f"The formula {textwrap.shorten(formula, 120)!r} expands to too many terms; the limit "
+            f"is {MAX_COVARIATES} covariates. Each * doubles their number and ** multiplies it, "
+            "so name only the interactions that you need, as in a + b + c + a:b."
+        ) from None
     except (FormulaicError, SyntaxError) as error:
         raise DataError(
             f"The formula {formula!r} cannot be read: {str(error).splitlines()[0]} "
@@ -34,6 +43,40 @@ def parse(formula: str) -> SimpleFormula:
             'Take out the "- 1" or "0 +".'
         )
     return parsed
+
+
+def _expand(node: Any) -> set[frozenset[str]]:
+    """The terms as sets of factors, or an OverflowError long before formulaic has built them."""
+    if not hasattr(node, "operator"):
+        return {frozenset([str(node)])}
+    symbol, sides = node.operator.symbol, [_expand(argument) for argument in node.args]
+    if len(sides) != 2:
+        return set().union(*sides)
+    left, right = sides
+
+    def product(these: set[frozenset[str]], those: set[frozenset[str]]) -> set[frozenset[str]]:
+        if len(these) * len(those) > MAX_FORMULA_PRODUCTS:
+            raise OverflowError
+        return {one | other for one in these for other in those}
+
+    if symbol in ("**", "^"):
+        power = int(text) if (text := str(node.args[1])).isdecimal() else 1
+        # formulaic forms every ordered product, however few of them are distinct.
+        if power > MAX_COVARIATES or len(left) ** power > MAX_FORMULA_PRODUCTS:
+            raise OverflowError
+        terms = left
+        for _ in range(power - 1):
+            terms = product(terms, left)
+    elif symbol in ("*", ":"):
+        terms = product(left, right) | (left | right if symbol == "*" else set())
+    elif symbol in ("/", "in"):
+        outer, inner = sides if symbol == "/" else sides[::-1]
+        terms = outer | product({frozenset().union(*outer)}, inner)
+    else:
+        terms = left - right if symbol == "-" else left | right
+    if len(terms) > MAX_FORMULA_TERMS:
+        raise OverflowError
+    return terms
 
 
 def _variables(factor: Any) -> list[str]:
@@ -85,20 +128,12 @@ def categorical_variables(formula: str) -> set[str]:
     return {found[1].strip("`") for factor in factors if (found := plain.match(factor.expr))}
 
 
-def widths(formula: str, table: pd.DataFrame) -> dict[str, int]:
-    """About how many columns each term makes, so that a huge one is refused unbuilt."""
-    categorical = categorical_variables(formula)
-
-    def width(factor: Any) -> int:
-        names = _variables(factor)
-        if factor.expr in table.columns:
-            coded = isinstance(table[factor.expr].dtype, pd.CategoricalDtype)
-        else:
-            coded = factor.expr.startswith("C(") and bool(categorical.intersection(names))
-        return max(max(table[name].nunique() for name in names) - 1, 1) if coded else 1
-
-    return {
-        str(term): math.prod(map(width, term.factors))
-        for term in parse(formula)
-        if str(term) != "1"
-    }
+def with_open_splines(formula: str) -> str:
+    """The formula with each ``bs`` continuing its outer pieces, unless it says otherwise."""
+    for found in reversed(list(re.finditer(r"(?<![\w.`])bs\(", formula))):
+        rest = _BACKTICKS.sub(lambda name: "_" * len(name[0]), formula[found.end() :])
+        depths = itertools.accumulate((c == "(") - (c == ")") for c in rest)
+        end = found.end() + next((k for k, depth in enumerate(depths) if depth < 0), 0)
+        if "extrapolation" not in formula[found.end() : end]:
+            formula = f"{formula[:end].rstrip(', ')}, extrapolation='extend'{formula[end:]}"
+    return formula

@@ -1,34 +1,62 @@
 """Covariates whose effect the data cannot separate, or cannot bound."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.data.design import Design
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.exceptions import listed
 
+_REMEDY = "Leave it out, with a formula or by dropping the column."
+
 
 def check_rank(design: Design, faults: Faults) -> None:
     """Report constant covariates, and each one that the covariates before it determine."""
-    remedy = "Leave it out, with a formula or by dropping the column."
-    X, names = design.X[:, 1:], np.array(design.names[1:])
-    constant = np.ptp(X, axis=0) <= 1e-12 * np.abs(X).max(axis=0)
+    columns, names = design.X.T[1:].copy(), design.names[1:]
+    low, high = columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)
+    flat = high - low <= 1e-12 * np.maximum(high, -low)
     single = [str(name) for name, levels in design.levels.items() if len(levels) == 1]
-    for name in [*single, *names[constant].tolist()]:
-        faults.add(f"Covariate {name!r} is constant: it is the same for every subject", remedy)
+    constant = [*single, *np.array(names)[flat].tolist()]
+    # A constant's products with other terms fail for the same reason.
+    sound = np.array([not {*name.split(":")} & {*constant} for name in names], dtype=bool)
+    for name in constant:
+        if ":" not in name or not {*name.split(":")} & {*constant}:
+            faults.add(f"Covariate {name!r} is constant: it is the same for every subject", _REMEDY)
+    sound &= ~flat
+    _report_collinear(columns[sound], np.array(names)[sound].tolist(), faults)
 
-    X, names = X[:, ~constant], names[~constant]
-    X = (X - X.mean(axis=0)) / X.std(axis=0)
-    correlation = X.T @ X / len(X)
+
+def check_joint_rank(
+    design: Design, varying: Sequence[Design], window_subject: Ints, faults: Faults
+) -> None:
+    """Report time-varying covariates that the other designs' covariates determine."""
+    blocks = [design.X[window_subject], *(each.X for each in varying)]
+    names = [name for each in (design, *varying) for name in each.names[1:]]
+    if sum(block.shape[1] > 1 for block in blocks) > 1:
+        _report_collinear(np.vstack([block.T[1:] for block in blocks]), names, faults)
+
+
+def _report_collinear(columns: Floats, names: list[str], faults: Faults) -> None:
+    """``columns`` has a row for each name, and is overwritten."""
+    columns -= columns.mean(axis=1, keepdims=True)
+    products = columns @ columns.T
+    scale = np.sqrt(np.diag(products))
+    correlation = products / np.outer(scale, scale)
     kept: list[int] = []
-    for j, name in enumerate(names.tolist()):
+    reported = set()
+    for j, name in enumerate(names):
         factors = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[kept, j])
         if 1 - factors @ correlation[kept, j] > 1e-10:
             kept.append(j)
-        else:
-            others = listed(map(repr, names[kept][np.abs(factors) > 1e-5].tolist()))
-            faults.add(f"Covariate {name!r} is collinear with {others}", remedy)
+        elif (term := re.sub(r"\[.*?\]", "", name)) not in reported:
+            # The levels of one factor fail together.
+            reported.add(term)
+            others = listed(repr(names[k]) for k in np.array(kept)[np.abs(factors) > 1e-5])
+            faults.add(f"Covariate {name!r} is collinear with {others}", _REMEDY)
 
 
 def groups(design: Design) -> dict[str, Bools]:

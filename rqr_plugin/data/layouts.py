@@ -1,27 +1,35 @@
 """Turn other layouts of recurrent events into counting-process frames."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, changes
-from rqr_plugin.data.columns import ROUNDING, Owners, as_time, read_ids, read_time
-from rqr_plugin.data.covariates import one_each
-from rqr_plugin.data.faults import Faults, check_frame
+from rqr_plugin.data.columns import CENSORING, EventCoding, Owners, read_ids
+from rqr_plugin.data.converted_deaths import death_times, on_last_rows
+from rqr_plugin.data.covariates import filled_in, varies
+from rqr_plugin.data.event_rows import check_timeless_rows, check_wide, read_spans
+from rqr_plugin.data.faults import Faults, as_pandas, check_frame
+from rqr_plugin.data.schema import check_terminal_coding
+from rqr_plugin.data.times import elapsed, read_columns
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 
 
 def from_event_times(
     df: pd.DataFrame,
     id_col: Hashable = "id",
-    time_col: Hashable = "time",
-    event_col: Hashable | None = None,
+    time_col: Hashable | Sequence[Hashable] = "time",
+    event_col: Hashable | Sequence[Hashable] | None = None,
     end_col: Hashable | None = None,
     subjects: pd.DataFrame | None = None,
     entry_col: Hashable | None = None,
+    *,
+    terminal_col: Hashable | None = None,
+    terminal_coding: EventCoding = "binary",
 ) -> pd.DataFrame:
-    """Convert one row an event into one row an interval.
+    """Convert one row an event, or one column an event, into one row an interval.
 
     Say when each subject's follow-up ends in one of three ways: by a last row that is no event
     (``event_col``), by a column (``end_col``), or by a table (``subjects`` and ``end_col``).
@@ -29,13 +37,18 @@ def from_event_times(
     Parameters
     ----------
     df : pandas.DataFrame
-        The events. With ``end_col``, a subject whose one row has no time had no events.
-    id_col, time_col : str
-        Whose event it is, and its time since the start of follow-up, or its date.
-    event_col : str, optional
+        The events. A row with no time describes its subject: it may hold the covariates and
+        ``end_col``, and a subject with no other row had no events.
+    id_col : str
+        Whose event it is.
+    time_col : str or list of str
+        Its time since the start of follow-up, or its date. For one row a subject, the list of
+        columns that hold its event times, with empty cells for events that it did not have.
+    event_col : str or list of str, optional
         A status or a count, passed on for ``event_coding`` to read; by default ``event``, if
         there is such a column. Otherwise every row is an event. With ``end_col``, the rows added
-        to close follow-up have the code 0, so 0 must not mean an event.
+        to close follow-up have the code 0, so 0 must not mean an event. With a list of time
+        columns, a list of as many, which become the column ``event``.
     end_col : str, optional
         The end of follow-up, in ``subjects`` if that is given and else in ``df``.
     subjects : pandas.DataFrame, optional
@@ -43,96 +56,110 @@ def from_event_times(
     entry_col : str, optional
         The start of follow-up, in the same table as ``end_col``; by default 0. Dates need it,
         and become days since it.
+    terminal_col, terminal_coding : optional
+        As in ``fit``: a status code, a mark on the row at the time of death, or a column that
+        says who died at the end of follow-up. It comes out marking only the last row, and
+        follow-up ends there. Pass the same two arguments to ``fit``.
 
     Returns
     -------
     pandas.DataFrame
         The id, ``start``, ``stop``, the event column and the other columns.
     """
-    if subjects is None or not isinstance(df, pd.DataFrame):
-        check_frame(df)
-    event_col = "event" if event_col is None and "event" in df.columns else event_col
-    faults = Faults()
-    _require(df, faults, id_col=id_col, time_col=time_col, event_col=event_col)
-    _require(
-        df if subjects is None else check_frame(subjects),
-        faults,
-        id_col=id_col,
-        end_col=end_col,
-        entry_col=entry_col,
-    )
+    df = check_frame(df) if subjects is None else as_pandas(df)
+    subjects = None if subjects is None else check_frame(subjects)
+    check_terminal_coding(terminal_col, terminal_coding)
+    time_cols = _several(time_col, df)
+    wide = len(time_cols) != 1
+    if event_col is None and "event" in df.columns and not wide:
+        event_col = "event"
+    event_cols = [] if event_col is None else _several(event_col, df)
+    event_name = event_cols[0] if event_cols and not wide else "event"
+    if not time_cols or len(event_cols) not in (0, len(time_cols)):
+        raise ValueError("Give at least one time_col and, if any, one event_col for each.")
+
+    faults, table = Faults(), df if subjects is None else subjects
+    for role, names in (("time_col", time_cols), ("event_col", event_cols)):
+        for name in names:
+            faults.require(df, name, role)
+    _require(df, faults, id_col=id_col)
+    _require(table, faults, id_col=id_col, end_col=end_col, entry_col=entry_col)
+    if terminal_col not in table.columns and not (event_cols and terminal_col == event_name):
+        _require(df, faults, terminal_col=terminal_col)
     faults.raise_if_any()
-    if end_col is None and (
-        event_col is None or subjects is not None or df[event_col].nunique() < 2
-    ):
-        raise DataError(
-            "The end of follow-up is not given, and the last event is no substitute for it. Pass "
-            "end_col, or an event_col that marks each subject's last row as no event."
-        )
+    _check_closing(df[event_cols], end_col, subjects is not None)
 
-    if (
-        end_col is not None
-        and event_col is not None
-        and len(df)
-        and df[event_col].isin([0, "0"]).all()
-    ):
-        raise DataError(
-            f"Column {event_col!r} is 0 in every row, but 0 is the code of the rows that are "
-            "added to close follow-up. If 0 means an event, recode it as 1."
-        )
-    if (again := df.duplicated() & df[time_col].notna()).any():
-        warn(
-            "Some rows are repeated, and each copy counts as an event at the same time: "
-            f"{subjects_named(pd.Index(df[id_col][again].unique()))}. If they are one event, "
-            "use drop_duplicates()."
-        )
-
-    # A row without a time is lost, unless it only stands for a subject with no events.
-    lost = df[time_col].isna()
-    if end_col is not None:
-        said = (
-            df[event_col].notna() & ~df[event_col].isin([0, False])
-            if event_col is not None
-            else False
-        )
-        lost &= df[id_col].duplicated(keep=False) | said
-    faults.add(
-        f"Column {time_col!r} has missing times",
-        "Fill them in or remove those rows.",
-        pd.Index(df[id_col][lost].unique()),
-    )
+    listed_ids = df[id_col]
+    own = list(df.columns)
     if subjects is not None:
         df = _join(df, subjects, id_col, faults)
-
     owners = read_ids(df[id_col], faults)
-    time, end, entry = _read_spans(df, time_col, end_col, entry_col, owners, faults)
     faults.raise_if_any()
-
-    # Each interval takes its other columns from the input row `source`.
-    source = np.flatnonzero(~np.isnan(time))
-    stop = time[source]
-    event = (
-        np.ones(len(source), dtype=np.int64)
-        if event_col is None
-        else df[event_col].to_numpy()[source]
-    )
-    if end is not None:
-        source, stop = (
-            np.append(source, np.unique(owners.codes, return_index=True)[1]),
-            np.append(stop, end),
+    spans = read_spans(df, time_cols, end_col, entry_col, owners, faults)
+    if wide:
+        check_wide(spans.times, time_cols, owners, id_col, faults)
+    else:
+        # The rows that joining made for subjects without events are no rows of the user's.
+        given = df[id_col].isin(listed_ids).to_numpy()
+        codes, ids = pd.factorize(owners.codes[given])
+        check_timeless_rows(
+            df.loc[given, own],
+            np.isnan(spans.times[given, 0]),
+            time_cols[0],
+            event_name if event_cols else None,
+            end_col is not None,
+            Owners(codes, owners.ids[ids]),
+            faults,
         )
-        event = np.append(event, np.zeros(len(end), dtype=event.dtype))
-    order = np.lexsort((stop, owners.codes[source]))
-    subject, stop = owners.codes[source[order]], stop[order]
-    start = np.where(changes(subject), entry[subject], np.roll(stop, 1))
 
-    rest = df.iloc[source[order]].drop(
-        columns=[c for c in (time_col, end_col, entry_col) if c is not None]
+    # From here on there is a row for each time, or for each lack of one.
+    time, end = spans.times.ravel(), spans.end
+    row = np.repeat(np.arange(len(df)), len(time_cols))
+    event = df[event_cols].to_numpy().ravel() if event_cols else np.ones(len(row), dtype=np.int64)
+    rest = df.drop(
+        columns=[c for c in (*time_cols, *event_cols, end_col, entry_col) if c is not None]
     )
-    rest["event" if event_col is None else event_col] = event[order]
-    added = order >= np.count_nonzero(~np.isnan(time))
+    if event_name in rest.columns:
+        raise DataError(f"The result needs the name {event_name!r}, which a column has. Rename it.")
+    rest = filled_in(rest, owners, [terminal_col]).iloc[row].reset_index(drop=True)
+    place = len(rest.columns) if wide or not event_cols else _place(df, event_name, rest)
+    rest.insert(place, event_name, event)
+    owners = Owners(owners.codes[row], owners.ids)
+    timed = np.flatnonzero(~np.isnan(time))
+    if terminal_col is not None:
+        by_row = terminal_col == event_name
+        deaths = death_times(rest[terminal_col], terminal_coding, time, by_row, owners, faults)
+        end = None if end is None else np.fmin(end, deaths)
+        if not event_cols and np.isfinite(deaths).any():
+            warn(
+                f"The rows that {terminal_col!r} marks count as events too, since there is no "
+                "event column. If they are only deaths, add one that is 0 in those rows."
+            )
+    faults.raise_if_any()
+    if not (wide and event_cols):
+        _warn_of_repeats(rest.iloc[timed], time[timed], id_col, wide)
+
+    source, stop = timed, time[timed]
+    if end is not None:
+        # A closing row takes its other columns from the subject's latest row.
+        by_time = np.lexsort((np.nan_to_num(time, nan=-1), owners.codes))
+        latest = by_time[np.roll(changes(owners.codes[by_time]), -1)]
+        source, stop = np.append(source, latest), np.append(stop, end)
+    order = np.lexsort((stop, owners.codes[source]))
+    source, stop, added = source[order], stop[order], order >= len(timed)
+    subject = owners.codes[source]
+    start = np.where(changes(subject), spans.entry[subject], np.roll(stop, 1))
     needed = ~added | (stop > start) | changes(subject)
-    return _assemble(rest[needed], id_col, start[needed], stop[needed])
+
+    out = rest.iloc[source[needed]].reset_index(drop=True)
+    codes = event[source[needed]]
+    codes[added[needed]] = 0
+    out[event_name] = codes
+    if terminal_col is not None and terminal_col != event_name:
+        out[terminal_col] = on_last_rows(
+            out[terminal_col], subject[needed], rest[terminal_col], terminal_coding, owners
+        )
+    return _assemble(out, id_col, start[needed], stop[needed])
 
 
 def from_gap_times(
@@ -140,6 +167,9 @@ def from_gap_times(
     id_col: Hashable = "id",
     time_col: Hashable = "time",
     order_col: Hashable | None = None,
+    *,
+    terminal_col: Hashable | None = None,
+    terminal_coding: EventCoding = "binary",
 ) -> pd.DataFrame:
     """Convert waiting times between events into intervals on one clock.
 
@@ -152,25 +182,37 @@ def from_gap_times(
         Whose wait it is, and its length. Timedeltas become days.
     order_col : str, optional
         The order of a subject's waits; by default that of the rows.
+    terminal_col, terminal_coding : optional
+        As in ``from_event_times``. Needed only for a column that says who died, on all of a
+        subject's rows.
 
     Returns
     -------
     pandas.DataFrame
         The id, ``start``, ``stop`` and the other columns.
     """
-    faults = Faults()
-    _require(check_frame(df), faults, id_col=id_col, time_col=time_col, order_col=order_col)
+    faults, df = Faults(), check_frame(df)
+    check_terminal_coding(terminal_col, terminal_coding)
+    _require(
+        df, faults, id_col=id_col, time_col=time_col, order_col=order_col, terminal_col=terminal_col
+    )
     faults.raise_if_any()
     owners = read_ids(df[id_col], faults)
-    gap, missing = read_time(_in_days(as_time(df[time_col])[0]), owners, faults)
+    (waits,), kind = read_columns([df[time_col]], owners, faults, plain=True)
+    if kind == "dates":
+        faults.add(f"Column {time_col!r} holds dates, not waits", "Use from_event_times.")
+    gap = elapsed(waits.since(0.0), time_col, "Correct them.", owners, faults)
     faults.add(
         f"Column {time_col!r} has missing times",
-        "Fill them in or remove those subjects.",
-        owners.of(missing),
+        "Fill them in. A subject's last wait, or its only one if it had no events, runs to the "
+        "end of its follow-up.",
+        owners.of(waits.missing),
     )
     rank = np.arange(len(df))
     if order_col is not None:
-        rank = df[order_col].rank().to_numpy(dtype=float, na_value=np.nan)
+        # As text, visit 10 would come before visit 2.
+        (places,), _ = read_columns([df[order_col]], owners, odd := Faults(), plain=True)
+        rank = df[order_col].rank().to_numpy(dtype=float, na_value=np.nan) if odd else places.values
         unclear = np.isnan(rank) | df.duplicated([id_col, order_col]).to_numpy()
         faults.add(
             f"Column {order_col!r} is missing or repeated",
@@ -183,9 +225,55 @@ def from_gap_times(
     subject = owners.codes[order]
     stop = pd.Series(gap[order]).groupby(subject).cumsum().to_numpy()
     rest = df.iloc[order].drop(columns=[c for c in (time_col, order_col) if c is not None])
+    if terminal_col is not None:
+        column, by = rest[terminal_col], Owners(subject, owners.ids)
+        death_times(column, terminal_coding, stop, False, by, faults)
+        faults.raise_if_any()
+        # A status column says more than who died, and needs no change.
+        if not varies(column, by):
+            rest[terminal_col] = on_last_rows(column, subject, column, terminal_coding, by).array
     if "start" in rest.columns and (rest["start"] == 0).all():
         rest = rest.drop(columns="start")
     return _assemble(rest, id_col, np.where(changes(subject), 0.0, np.roll(stop, 1)), stop)
+
+
+def _several(names: Any, df: pd.DataFrame) -> list[Hashable]:
+    one = not pd.api.types.is_list_like(names) or (isinstance(names, tuple) and names in df.columns)
+    return [names] if one else list(names)
+
+
+def _place(df: pd.DataFrame, name: Hashable, rest: pd.DataFrame) -> int:
+    """Where a column that was taken out goes back among the rest."""
+    return int(df.columns[: list(df.columns).index(name)].isin(rest.columns).sum())
+
+
+def _check_closing(status: pd.DataFrame, end_col: Hashable | None, joined: bool) -> None:
+    """Refuse a table whose end of follow-up is unknown, or would be read as an event."""
+    codes = pd.Series(status.to_numpy().ravel()).dropna()
+    if end_col is None and (joined or codes.nunique() < 2):
+        raise DataError(
+            "The end of follow-up is not given, and the last event is no substitute for it. Pass "
+            "end_col, or an event_col that marks each subject's last row as no event."
+        )
+    if end_col is None or not len(codes):
+        return
+    name, zeros = status.columns[0], codes.isin([0, "0"])
+    if zeros.all() or (CENSORING.search(str(name)) and zeros.mean() > 0.5):
+        raise DataError(
+            f"Column {name!r} is 0 in {'every row' if zeros.all() else 'most rows'}, but 0 is the "
+            "code of the rows that are added to close follow-up. If 0 means an event, give a "
+            "column 'event' that is 1 for an event and 0 otherwise, and drop this one."
+        )
+
+
+def _warn_of_repeats(rows: pd.DataFrame, time: Floats, id_col: Hashable, wide: bool) -> None:
+    again = rows.set_axis(range(rows.shape[1]), axis=1).assign(time=time).duplicated().to_numpy()
+    if again.any():
+        warn(
+            f"Some {'times' if wide else 'rows'} are repeated, and each copy counts as an event "
+            f"at the same time: {subjects_named(pd.Index(rows[id_col][again].unique()))}. If they "
+            f"are one event, {'keep one copy' if wide else 'use drop_duplicates()'}."
+        )
 
 
 def _require(df: pd.DataFrame, faults: Faults, **roles: Hashable | None) -> None:
@@ -215,69 +303,6 @@ def _join(
         )
     faults.raise_if_any()
     return subjects.merge(df, on=id_col, how="left")
-
-
-def _in_days(column: pd.Series) -> pd.Series:
-    return column / pd.Timedelta(days=1) if column.dtype.kind == "m" else column
-
-
-def _read_spans(
-    df: pd.DataFrame,
-    time_col: Hashable,
-    end_col: Hashable | None,
-    entry_col: Hashable | None,
-    owners: Owners,
-    faults: Faults,
-) -> tuple[Floats, Floats | None, Floats]:
-    """Each row's time, and each subject's end and entry, as numbers."""
-    read = {name: as_time(df[name]) for name in (time_col, end_col, entry_col) if name is not None}
-    kinds = {kind for column, kind in read.values() if column.notna().any()}
-    if len(kinds) > 1 or (kinds == {"dates"} and entry_col is None):
-        faults.add(
-            f"The times in {listed(map(repr, read))} cannot be put on one scale",
-            "Give all as numbers, all as timedeltas, or all as dates with an entry_col.",
-        )
-        faults.raise_if_any()
-    columns = {name: column for name, (column, _) in read.items()}
-    if kinds == {"dates"}:
-        origin = columns[entry_col].groupby(owners.codes).transform("first").array
-        columns = {
-            name: column - origin if column.notna().any() else column
-            for name, column in columns.items()
-        }
-    numbers = {
-        name: read_time(_in_days(column).rename(name), owners, faults)[0]
-        for name, column in columns.items()
-    }
-
-    def each(name: Hashable) -> Floats:
-        values = one_each(numbers[name], owners, name, "Give each subject one.", faults)
-        faults.add(
-            f"Column {name!r} has no usable time",
-            "Give each subject one.",
-            owners.ids[np.isnan(values)],
-        )
-        return values
-
-    time = numbers[time_col]
-    entry = np.zeros(len(owners.ids)) if entry_col is None else each(entry_col)
-    end = None if end_col is None else each(end_col)
-    remedy = "Correct one of the two."
-    faults.add(
-        f"Column {time_col!r} has times before {entry_col!r}",
-        remedy,
-        owners.of(time < entry[owners.codes]),
-    )
-    if end is not None:
-        faults.add(
-            f"Column {time_col!r} has times after {end_col!r}",
-            remedy,
-            owners.of(time > end[owners.codes] * (1 + ROUNDING)),
-        )
-        faults.add(
-            f"Column {end_col!r} comes before {entry_col!r}", remedy, owners.ids[end < entry]
-        )
-    return time, end, entry
 
 
 def _assemble(rest: pd.DataFrame, id_col: Hashable, start: Floats, stop: Floats) -> pd.DataFrame:

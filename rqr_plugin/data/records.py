@@ -1,6 +1,6 @@
 """Read a counting-process frame into sorted rows and a table of subjects."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.columns import Owners, read_counts, read_ids
+from rqr_plugin.data.clock import Clock, Origins, read_clock
+from rqr_plugin.data.columns import Owners, marks, read_counts, read_ids
 from rqr_plugin.data.covariates import label_codes, subject_covariate, subject_weights, varies
 from rqr_plugin.data.deaths import read_deaths
 from rqr_plugin.data.faults import Faults, check_frame
-from rqr_plugin.data.intervals import Rows, arrange, read_times
+from rqr_plugin.data.habits import refuse_chained_rows
+from rqr_plugin.data.inclusive import warn_of_inclusive
+from rqr_plugin.data.intervals import Rows, arrange
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.estimation.exposure.follow_up import FollowUp, from_rows, window_heads
-from rqr_plugin.exceptions import nearest, subjects_named, warn
+from rqr_plugin.exceptions import listed, nearest, subjects_named, warn
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Records:
     clusters: Ints | None
     deaths: Floats | None  # each subject's time of death, or NaN
     events_known: bool  # false if a fault may hide events
+    origins: Origins | None = None  # if each subject's time starts at a point of its own
+    faulty: frozenset[Hashable] = frozenset()  # the covariates with faults
+    inclusive: bool = False  # whether the intervals were found to include their starts
 
     def only(self, kept: Bools) -> "Records":
         """The records of the subjects kept."""
@@ -81,23 +87,35 @@ class Records:
 
 
 def with_id_column(df: pd.DataFrame, id_col: Hashable, start_col: Hashable) -> pd.DataFrame:
-    """The frame with its ids as a column, if they are in the index or each row is a subject."""
-    if id_col in check_frame(df).columns:
+    """The frame as a pandas one, with the column ``id_col`` unless that is None."""
+    df = check_frame(df)
+    if id_col is None or id_col in df.columns:
         return df
-    if id_col is not None and id_col in df.index.names:
+    if id_col in df.index.names:
         return df.reset_index(id_col)
-    if id_col is not None:
-        # lifelines' to_long_format adds no id to a frame that has none.
-        from_zero = start_col in df.columns and df[[start_col]].isin([0]).all(axis=None)
-        if id_col != "id" or not from_zero or nearest(id_col, df.columns).endswith("?"):
-            return df
-        warn(
-            "There is no column 'id' and every row starts at 0, so each row is taken as a "
-            "subject. Name the ids in id_col, or pass id_col=None if that is right."
-        )
+    # lifelines' to_long_format adds no id to a frame that has none.
+    from_zero = start_col in df.columns and df[[start_col]].isin([0]).all(axis=None)
+    if id_col != "id" or not from_zero or nearest(id_col, df.columns).endswith("?"):
+        return df
+    warn(
+        "There is no column 'id' and every row starts at 0, so each row is taken as a "
+        "subject. Name the ids in id_col, or pass id_col=None if that is right."
+    )
     df = df.copy(deep=False)
-    df[id_col] = df.index.to_flat_index() if df.index.is_unique else np.arange(len(df))
+    df[id_col] = _row_labels(df)
     return df
+
+
+def _row_labels(df: pd.DataFrame) -> pd.Index:
+    return df.index.to_flat_index() if df.index.is_unique else pd.RangeIndex(len(df))
+
+
+def read_owners(df: pd.DataFrame, schema: Schema, faults: Faults) -> Owners:
+    """Whose each row is. With no ``id_col``, each is a subject, under its label in the index."""
+    if schema.id_col is not None:
+        return read_ids(df[schema.id_col], faults)
+    refuse_chained_rows(df, schema.start_col, schema.stop_col)
+    return Owners(np.arange(len(df)), _row_labels(df).rename(None))
 
 
 def read_records(
@@ -107,26 +125,48 @@ def read_records(
     faults: Faults,
     *,
     may_vary: bool = False,
+    labels: Collection[Hashable] = (),
+    origins: Origins | None = None,
 ) -> Records:
     """Read as much as can be read, adding to ``faults``; the caller raises them.
 
-    Subjects with missing values are left out: with a warning or with a fault, as the schema says.
-    If the covariates ``may_vary``, those that do are read as time-varying.
+    Subjects with missing values are left out with a warning, or are a fault, as the schema says.
+    If the covariates ``may_vary``, those that do are read as time-varying. Text in the columns
+    ``labels`` is known to be categories. Subjects that have ``origins`` from a fit keep them.
     """
-    present = [faults.require(df, name, role) for role, name in schema.roles()]
+    roles = [pair for pair in schema.roles() if origins is None or pair[0] != "origin"]
+    present = [faults.require(df, name, role) for role, name in roles]
     covariates = [name for name in covariates if faults.require(df, name, "a covariate")]
     if not all(present):
         faults.raise_if_any()
 
-    owners = read_ids(df[schema.id_col], faults)
-    (start, no_start), (stop, no_stop) = read_times(
-        df[schema.start_col], df[schema.stop_col], owners, faults
-    )
+    owners = read_owners(df, schema, faults)
+    clock = read_clock(df, schema, owners, faults, origins)
     count, no_count = read_event_counts(df[schema.event_col], schema, owners, faults)
-    rows = arrange(
-        owners, start, stop, count, f"columns {schema.start_col!r} and {schema.stop_col!r}", faults
-    )
+    rows = arrange_rows(owners, clock, count, faults)
+    inclusive = "merged_events" not in df.attrs and warn_of_inclusive(clock, count, rows, owners)
     events_known = not faults
+    lacking = lacking_times(clock, no_count, schema, owners)
+    deaths = None
+    if schema.terminal_col is not None:
+        deaths, unknown = read_deaths(
+            df[schema.terminal_col], schema.terminal_coding, clock.stop, rows, owners, faults
+        )
+        lacking[schema.terminal_col] = owners.marked(unknown)
+
+    faulty = set()
+
+    def read(name: Hashable, by: Owners, remedy: str) -> Floats | pd.Categorical:
+        before, drop = len(faults), schema.missing == "drop"
+        values = subject_covariate(df[name], by, remedy, faults, labels=name in labels, drop=drop)
+        absent = np.asarray(pd.isna(values))
+        if len(faults) == before:
+            lacking[name] = (
+                absent if by is owners else owners.marked(rows.source[absent[rows.source]])
+            )
+        if len(faults) > before or (not drop and lacking[name].any()):
+            faulty.add(name)
+        return values
 
     remedy = (
         "If it is a state that changes, name it in time_varying and give a formula without it. "
@@ -137,27 +177,15 @@ def read_records(
         *(c for c in covariates if may_vary and varies(df[c], owners)),
     ]
     fixed = [name for name in covariates if not (may_vary and name in changing)]
-    table = {name: subject_covariate(df[name], owners, remedy, faults) for name in fixed}
-    remedy = "Put each subject in one stratum. For a state that changes, use time_varying."
-    strata = {name: _labels(df[name], owners, remedy, faults) for name in schema.strata}
-    lacking = {name: np.asarray(pd.isna(values)) for name, values in (table | strata).items()}
+    table = {name: read(name, owners, remedy) for name in fixed}
     varying = {}
-    for name in dict.fromkeys(changing):
+    if changing:
         by_row = Owners(np.arange(len(df)), owners.ids[owners.codes])
-        varying[name] = subject_covariate(df[name], by_row, "", faults)
-        lacking[name] = owners.marked(rows.source[pd.isna(varying[name])[rows.source]])
-    deaths = None
-    if schema.terminal_col is not None:
-        deaths, unknown = read_deaths(
-            df[schema.terminal_col], schema.terminal_coding, stop, rows, owners, faults
-        )
-        lacking[schema.terminal_col] = owners.marked(unknown)
-    for name, absent in (
-        (schema.start_col, no_start),
-        (schema.stop_col, no_stop),
-        (schema.event_col, no_count),
-    ):
-        lacking[name] = owners.marked(absent)
+        varying = {name: read(name, by_row, "") for name in dict.fromkeys(changing)}
+    strata = {}
+    for name in schema.strata:
+        strata[name] = _stratum_labels(df[name], owners, Faults() if name in faulty else faults)
+        lacking[name] = np.asarray(pd.isna(strata[name]))
 
     weights: Floats = np.ones(len(owners.ids))
     clusters = None
@@ -171,19 +199,34 @@ def read_records(
         lacking[schema.cluster_col] = clusters < 0
 
     incomplete = report_missing(lacking, owners.ids, schema.missing, faults)
-    if schema.missing == "raise" and incomplete.any():
-        events_known = False
     records = Records(
         rows,
         pd.DataFrame(table, owners.ids),
         pd.DataFrame(varying),
         pd.DataFrame(strata, owners.ids),
-        weights,
+        np.nan_to_num(weights, nan=1.0),
         clusters,
         deaths,
-        events_known,
+        events_known and (schema.missing == "drop" or not incomplete.any()),
+        None if schema.id_col is None else clock.origins,
+        frozenset(faulty),
+        inclusive,
     )
-    return records.only(~incomplete)
+    return records.only(~incomplete) if schema.missing == "drop" else records
+
+
+def arrange_rows(owners: Owners, clock: Clock, count: Floats, faults: Faults) -> Rows:
+    """The rows in order, if they can be intervals."""
+    names = " and ".join(repr(column.name) for column in clock.columns)
+    return arrange(owners, clock.start, clock.stop, count, f"columns {names}", faults)
+
+
+def lacking_times(
+    clock: Clock, no_count: Bools, schema: Schema, owners: Owners
+) -> dict[Hashable, Bools]:
+    """The subjects that lack a value, in each column that says what happened when."""
+    lacking = {column.name: owners.marked(column.missing) for column in clock.columns}
+    return lacking | {schema.event_col: owners.marked(no_count), schema.origin_col: clock.no_origin}
 
 
 def read_event_counts(
@@ -192,17 +235,17 @@ def read_event_counts(
     """As `read_counts`, for a column that may also code the terminal event."""
     if schema.terminal_col == schema.event_col and isinstance(schema.event_coding, str):
         # Beside 0 and 1, the column may hold the codes that are declared to mean death.
-        dead = read_counts(column, schema.terminal_coding, owners, faults)[0] == 1
-        event = read_counts(column, [1], owners, faults)[0] == 1
+        dead, event = (marks(column, coding) == 1 for coding in (schema.terminal_coding, [1]))
         column = column.astype(object).mask(dead & ~event, 0)
     return read_counts(column, schema.event_coding, owners, faults)
 
 
-def _labels(column: pd.Series, owners: Owners, remedy: str, faults: Faults) -> pd.Categorical:
+def _stratum_labels(column: pd.Series, owners: Owners, faults: Faults) -> pd.Categorical:
+    remedy = "Put each subject in one stratum. For a state that changes, use time_varying."
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return pd.Categorical(subject_covariate(column, owners, remedy, faults))
     codes, labels = label_codes(column, owners, remedy, faults)
-    ordered = isinstance(column.dtype, pd.CategoricalDtype)
-    values = np.append(np.asarray(labels, dtype=object), [np.nan])[codes]
-    return pd.Categorical(values, column.dtype.categories if ordered else None)
+    return pd.Categorical(labels.to_numpy(dtype=object)).take(codes, allow_fill=True)
 
 
 def report_missing(
@@ -210,11 +253,17 @@ def report_missing(
 ) -> Bools:
     """Warn of, or refuse, the subjects that lack a value in each column; return all of them."""
     incomplete = np.zeros(len(ids), dtype=bool)
+    # Columns that the same subjects lack have one cause.
+    alike: dict[bytes, list[Hashable]] = {}
     for name, subjects in lacking.items():
-        if not subjects.any():
-            continue
+        if subjects.any():
+            alike.setdefault(subjects.tobytes(), []).append(name)
+    for name, *others in alike.values():
+        subjects = lacking[name]
         incomplete |= subjects
         problem = f"Column {name!r} has missing values"
+        if others:
+            problem += f", like {listed(map(repr, others))}"
         if missing == "drop":
             warn(
                 f"{problem}, so {subjects.sum():,} of {len(ids):,} subjects are left out: "

@@ -1,12 +1,30 @@
 """Which column plays which part."""
 
+import datetime
+import math
+import numbers
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pandas.api import types
 
 from rqr_plugin.data.columns import EventCoding, check_event_coding
+
+
+def check_terminal_coding(terminal_col: Hashable | None, coding: Any) -> None:
+    """Refuse a ``terminal_coding`` that is neither of its forms, or that has no column."""
+    binary = isinstance(coding, str) and coding == "binary"
+    if not binary and not (types.is_list_like(coding) and len(coding)):
+        raise ValueError(
+            'terminal_coding must be "binary" or a list of the codes that mean the terminal '
+            f"event, such as [2]; got {coding!r}."
+        )
+    if terminal_col is None and not binary:
+        raise ValueError("terminal_coding needs terminal_col, which may be the event column.")
 
 
 @dataclass(frozen=True)
@@ -25,6 +43,7 @@ class Schema:
     time_varying: Any = None  # likewise
     terminal_col: Hashable | None = None
     terminal_coding: EventCoding = "binary"
+    origin: Any = None  # the name of a column, or one number or date for everyone
 
     def __post_init__(self) -> None:
         check_event_coding(self.event_coding)
@@ -35,17 +54,49 @@ class Schema:
             names = [] if given is None else given if types.is_list_like(given) else [given]
             object.__setattr__(self, role, tuple(dict.fromkeys(names)))
         self._check_terminal()
+        self._check_origin()
+        for role, name in self.roles():
+            if not isinstance(name, Hashable):
+                raise ValueError(
+                    f"{role} must be the name of a column; got a {type(name).__name__}."
+                )
+        outcomes = (self.event_col, self.stop_col, self.terminal_col)
+        if taken := [name for name in (*self.strata, *self.time_varying) if name in outcomes]:
+            raise ValueError(
+                f"Column {taken[0]!r} says how or when a row ends, so it cannot be a stratum or a "
+                "time-varying covariate. Use only what was known when the row started."
+            )
+        if both := [name for name in self.strata if name in self.time_varying]:
+            raise ValueError(f"Column {both[0]!r} is in both strata and time_varying. Choose one.")
+
+    def _check_origin(self) -> None:
+        origin = self.origin
+        if isinstance(origin, np.datetime64) or (
+            isinstance(origin, str) and re.match(r"\d{4}-\d\d-\d\d", origin)
+        ):
+            object.__setattr__(self, "origin", pd.Timestamp(origin).to_pydatetime())
+        elif isinstance(origin, pd.Timestamp):
+            object.__setattr__(self, "origin", origin.to_pydatetime())
+        elif isinstance(origin, bool) or not (
+            isinstance(origin, str | datetime.date | None)
+            or (isinstance(origin, numbers.Real) and math.isfinite(origin))
+        ):
+            raise ValueError(
+                f"origin must be the name of a column, such as {self.start_col!r} to start each "
+                f"subject at 0, or one number or date; got {origin!r}."
+            )
+
+    @property
+    def origin_col(self) -> str | None:
+        """The column of origins, if there is one besides that of the starts."""
+        return (
+            self.origin if isinstance(self.origin, str) and self.origin != self.start_col else None
+        )
 
     def _check_terminal(self) -> None:
         coding = self.terminal_coding
-        binary = isinstance(coding, str) and coding == "binary"
-        if not binary and not (types.is_list_like(coding) and len(coding)):
-            raise ValueError(
-                'terminal_coding must be "binary" or a list of the codes that mean the terminal '
-                f"event, such as [2]; got {coding!r}."
-            )
-        if self.terminal_col is None and not binary:
-            raise ValueError("terminal_coding needs terminal_col, which may be the event column.")
+        check_terminal_coding(self.terminal_col, coding)
+        binary = isinstance(coding, str)
         counted = isinstance(self.event_coding, str) and self.event_coding == "count"
         if self.terminal_col == self.event_col and (binary or counted):
             raise ValueError(
@@ -55,9 +106,11 @@ class Schema:
 
     def roles(self) -> list[tuple[str, Hashable]]:
         """The columns that are no covariates unless a formula says so, each with its argument."""
-        required = ("id_col", "start_col", "stop_col", "event_col")
+        required = ("start_col", "stop_col", "event_col")
         optional = ("weights_col", "cluster_col", "terminal_col")
         return [
+            *([] if self.id_col is None else [("id_col", self.id_col)]),
+            *([] if self.origin_col is None else [("origin", self.origin_col)]),
             *((role, getattr(self, role)) for role in required),
             *((role, name) for role in optional if (name := getattr(self, role)) is not None),
             *((role, name) for role in ("strata", "time_varying") for name in getattr(self, role)),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rqr_plugin.arrays import Ints
 from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.text import tidy
 from rqr_plugin.exceptions import listed
 
 
@@ -12,10 +13,14 @@ def number_strata(labels: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     """Each subject's stratum, and the strata's labels in sorted order, a row each."""
     if labels.shape[1] == 0:
         return np.zeros(len(labels), dtype=np.int64), pd.DataFrame(index=range(1))
-    order = np.column_stack([pd.factorize(column, sort=True)[0] for _, column in labels.items()])
-    _, first, codes = np.unique(order, axis=0, return_index=True, return_inverse=True)
+    codes = np.zeros(len(labels), dtype=np.int64)
+    for _, column in labels.items():
+        own, levels = pd.factorize(column, sort=True)
+        codes = pd.factorize(codes * (len(levels) + 1) + own + 1, sort=True)[0]
+    first = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
+    first[codes] = np.arange(len(codes))
     strata = {name: _plain(column.iloc[first]) for name, column in labels.items()}
-    return codes.ravel(), pd.DataFrame(strata, dtype=object)
+    return codes, pd.DataFrame(strata, dtype=object)
 
 
 def _plain(column: pd.Series) -> list[object]:
@@ -25,7 +30,7 @@ def _plain(column: pd.Series) -> list[object]:
         if isinstance(v, bool | float) and v % 1 == 0
         else v
         if isinstance(v, int | float)
-        else str(v)
+        else tidy(str(v))
         for v in column.astype(object).tolist()
     ]
 

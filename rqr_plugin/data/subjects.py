@@ -9,14 +9,21 @@ from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data import formula as formulas
+from rqr_plugin.data.clock import Origins
 from rqr_plugin.data.columns import warn_of_unused_codes
 from rqr_plugin.data.design import Design
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.identifiability import check_rank, groups
+from rqr_plugin.data.habits import check_order, warn_of_censoring
+from rqr_plugin.data.identifiability import check_joint_rank, check_rank, groups
 from rqr_plugin.data.records import Records, read_records, with_id_column
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.strata import number_strata
-from rqr_plugin.data.timing import counted_at_visits, warn_of_counters, warn_of_timing
+from rqr_plugin.data.strata import number_strata, stratum_names
+from rqr_plugin.data.timing import (
+    counted_at_visits,
+    warn_of_calendar,
+    warn_of_counters,
+    warn_of_timing,
+)
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
@@ -37,6 +44,7 @@ class Subjects:
     clusters: Ints | None
     strata: pd.DataFrame
     varying: tuple[Design, ...]
+    origins: Origins | None = None  # if each subject's time starts at a point of its own
 
     @property
     def ids(self) -> pd.Index:
@@ -57,11 +65,14 @@ def prepare(
     With ``may_vary``, a formula that reads a column that varies is evaluated window by window.
     """
     df = with_id_column(df, schema.id_col, schema.start_col)
+    check_order(df, schema, formula)
+    labels: set[str] = set()
     if formula is None:
         taken = [name for _, name in schema.roles()]
         covariates = [name for name in df.columns.unique() if name not in taken]
     else:
         covariates = formulas.variables(formula, df.columns)
+        labels = formulas.categorical_variables(formula)
     if len(covariates) > MAX_COVARIATES:
         raise DataError(
             f"The frame has {len(covariates):,} covariates; the limit is {MAX_COVARIATES}. "
@@ -70,22 +81,34 @@ def prepare(
 
     faults = Faults()
     records = read_records(
-        df, schema, covariates, faults, may_vary=may_vary and formula is not None
+        df, schema, covariates, faults, may_vary=may_vary and formula is not None, labels=labels
     )
     if records.events_known:
         records = _with_follow_up(records)
         _check_totals(records, schema, faults)
-    if len(records.weights) == 0 or not {*records.covariates, *records.varying} >= {*covariates}:
+    outcomes = [schema.terminal_col, *({schema.event_col, schema.stop_col} & {*records.varying})]
+    if taken := [name for name in covariates if name in outcomes]:
+        faults.add(
+            f"Column {taken[0]!r} says how or when a row ends, so it cannot be a covariate",
+            "Take it out of the formula.",
+        )
+    # A faulty covariate would only lead to false faults in the design.
+    sound = {*records.covariates, *records.varying} - records.faulty - {*taken}
+    if len(records.weights) == 0 or (
+        (formula is not None or schema.time_varying) and (records.faulty or {*covariates} - sound)
+    ):
         faults.raise_if_any()
 
     try:
-        design, varying = _designs(records, formula, covariates)
+        design, varying = _designs(records, formula, [c for c in covariates if c in sound])
     except DataError as error:
-        faults.add(*str(error).split(". ", 1))
+        faults.include(error)
         faults.raise_if_any()
         raise
     for each in (design, *varying):
         check_rank(each, faults)
+    if varying and not faults:
+        check_joint_rank(design, varying, records.rows.subject[records.heads], faults)
     faults.raise_if_any()
 
     rows, (codes, strata) = records.rows, number_strata(records.strata)
@@ -94,13 +117,26 @@ def prepare(
     if counted_at_visits(follow_up, rows, schema):
         follow_up = follow_up.with_visits(rows.subject, rows.start, rows.stop, rows.count)
     clusters = None if records.clusters is None else pd.factorize(records.clusters)[0]
-    subjects = Subjects(schema, design, follow_up, records.weights, clusters, strata, varying)
-    warn_of_timing(follow_up, schema)
+    subjects = Subjects(
+        schema, design, follow_up, records.weights, clusters, strata, varying, records.origins
+    )
+    if schema.origin is None and records.origins is None:
+        warn_of_calendar(follow_up, schema)
+    explained = bool(varying) or follow_up.event_since is not None
+    if not warn_of_censoring(df[schema.event_col], rows, explained):
+        warn_of_timing(follow_up, schema)
     warn_of_counters(records)
     warn_of_unused_codes(df[schema.event_col], schema.event_coding)
     if schema.terminal_col is not None:
         warn_of_unused_codes(df[schema.terminal_col], schema.terminal_coding, "terminal")
     _warn_of_groups_without_events(subjects)
+    _warn_of_strata(subjects)
+    for each in (design, *varying):
+        if each.weights is not None and each.unstable:
+            warn(
+                f"The term {each.unstable[0]!r} is computed from the subjects without their "
+                "weights. Use center(), scale() or a fixed number."
+            )
     return subjects
 
 
@@ -109,11 +145,13 @@ def _designs(
 ) -> tuple[Design, tuple[Design, ...]]:
     """The design of the subjects, and those of the windows."""
     others, varying = list(records.varying.columns), []
-    if records.covariates.shape[1] == len(covariates):
-        design = Design(formula, records.covariates)
+    weights = records.weights if records.weights.max() > 1 else None
+    if all(name in records.covariates for name in covariates):
+        design = Design(formula, records.covariates[covariates], weights)
     else:
         design = Design(None, records.covariates[[]])
-        varying.append(Design(formula, records.by_window(covariates)))
+        weights = None if weights is None else weights[records.rows.subject[records.heads]]
+        varying.append(Design(formula, records.by_window(covariates), weights))
         others = [name for name in others if name not in covariates]
     if others:
         varying.append(Design(None, records.by_window(others)))
@@ -134,17 +172,19 @@ def _with_follow_up(records: Records) -> Records:
         | (rows.subject[instant - 1] != rows.subject[instant])
         | (rows.stop[instant - 1] < rows.start[instant])
     ]
-    if len(alone):
+    if len(alone) and not records.inclusive:
         when = "at time 0" if not rows.start[alone].any() else "at the instant observation starts"
         warn(
             f"Events {when} are counted: {subjects_named(ids[np.unique(rows.subject[alone])])}. "
-            "If such an event is what enrolled the subject, remove it."
+            "If such an event is what enrolled the subject, remove that row."
         )
     return records
 
 
 def _check_totals(records: Records, schema: Schema, faults: Faults) -> None:
-    events = np.sum(records.weights[records.rows.subject] * records.rows.count)
+    events = float(records.rows.count.sum(dtype=float))
+    if schema.weights_col is not None:
+        events = float(np.sum(records.weights[records.rows.subject] * records.rows.count))
     if len(records.weights) == 0:
         faults.add(
             "No subject has both follow-up time and complete data",
@@ -172,4 +212,25 @@ def _warn_of_groups_without_events(subjects: Subjects) -> None:
             "from zero, so coefficients that compare it with others are arbitrary, however "
             "large. Merge it with another group or leave it out.",
             ConvergenceWarning,
+        )
+
+
+def _warn_of_strata(subjects: Subjects) -> None:
+    follow_up, size = subjects.follow_up, len(subjects.strata)
+    if size == 1:
+        return
+    alone = np.bincount(follow_up.strata, subjects.weights, size) == 1
+    empty = np.bincount(follow_up.strata, follow_up.counts, size) == 0
+    if alone.sum() > follow_up.n / 2:
+        warn(
+            f"{alone.sum():,} of {follow_up.n:,} subjects are alone in their stratum of "
+            f"{listed(map(repr, subjects.strata.columns))}, so they are compared with nobody. "
+            "Stratify by a few large groups."
+        )
+    elif empty.any():
+        names = listed(map(repr, stratum_names(subjects.strata[empty])))
+        warn(
+            f"There are no events in the stratum {names}. "
+            "Its baseline is zero, so its subjects say nothing about the covariates. Merge it "
+            "with another stratum or leave it out."
         )

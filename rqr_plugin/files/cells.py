@@ -4,9 +4,7 @@ import codecs
 import csv
 import io
 import unicodedata
-import zipfile
 from collections import Counter
-from pathlib import Path
 
 import charset_normalizer
 import pandas as pd
@@ -34,7 +32,9 @@ _CODE_PAGES = [
 ]
 _SEPARATORS = "\t;,|"
 _SAMPLE = 200
-_NOT_A_TABLE = "The file is not text, xlsx or Parquet. Save it as one of those."
+_NOT_A_TABLE = (
+    "The file is not text, xlsx or Parquet, nor from SAS, Stata or SPSS. Save it as one of those."
+)
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
@@ -117,20 +117,3 @@ def text_cells(text: str) -> tuple[pd.DataFrame, str]:
             "Check its quotes and separators."
         ) from None
     return cells.set_axis(cells.index + 1), separator
-
-
-def workbook_cells(path: Path) -> dict[str, pd.DataFrame]:
-    """Each sheet's cells, indexed by row number."""
-    try:
-        with path.open("rb") as file:
-            sheets = pd.read_excel(
-                file, sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-            )
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
-        raise DataError(
-            f"The file cannot be read as xlsx: {error}. Save it again as xlsx or CSV."
-        ) from None
-    return {
-        name: cells.fillna("").astype(str).set_axis(cells.index + 1)
-        for name, cells in sheets.items()
-    }

@@ -1,15 +1,18 @@
-"""Read a table of events from CSV, TSV, xlsx or Parquet."""
+"""Read a table of events from CSV, TSV, xlsx, Parquet, SAS, Stata or SPSS."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from rqr_plugin.data.text import tidy
 from rqr_plugin.exceptions import DataError, listed, nearest, warn
-from rqr_plugin.files.cells import decode, text_cells, workbook_cells
-from rqr_plugin.files.values import MISSING, as_numbers, read_dates, read_numbers
+from rqr_plugin.files.cells import decode, text_cells
+from rqr_plugin.files.columns import convert
+from rqr_plugin.files.packages import package_of, read_package, with_labels
+from rqr_plugin.files.workbooks import workbook_cells
 
 _USUAL = ["id", "start", "stop", "event"]
 _ROWS_ABOVE_HEADER = 50
@@ -25,7 +28,7 @@ def read_events(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file as people save it.
+    """Read a CSV, TSV, xlsx, Parquet, SAS, Stata or SPSS file as people save it.
 
     The format, encoding, separator, header row, decimal mark and order of dates are read from
     the file. Where it leaves one open, the error names the argument that settles it.
@@ -51,19 +54,25 @@ def read_events(
     Returns
     -------
     pandas.DataFrame
-        The table, unchecked: ``fit`` checks it. Except for Parquet, the index is the row's
-        number in the file.
+        The table, unchecked: ``fit`` checks it. For text and workbooks, the index is the row's
+        number in the file. A column with a label for every value holds those labels, as
+        categories; as an event or a time it is still read by its numbers.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ","; got {decimal!r}.')
     file = Path(path).expanduser()
     with file.open("rb") as handle:
-        magic = handle.read(4)
+        magic = handle.read(64)
     wanted = {
         _key(name): name
         for name in [*_USUAL, *([columns] if isinstance(columns, str) else columns), id_col]
     }
 
+    if package := package_of(magic, file):
+        table, labels = read_package(file, package, encoding)
+        names = _respell(list(table.columns), wanted)
+        return with_labels(table.set_axis(names, axis=1), labels, id_col)
+    magic = magic[:4]
     if magic == b"PAR1":
         try:
             table = pd.read_parquet(file)
@@ -79,18 +88,19 @@ def read_events(
         cells, separator = _choose_sheet(workbook_cells(file), sheet, id_col), ","
     else:
         cells, separator = text_cells(decode(file.read_bytes(), encoding))
-    return _convert(_table(cells, wanted, id_col), id_col, dayfirst, decimal, separator)
+    table = _table(cells, wanted, id_col)
+    return convert(table, id_col, set(wanted.values()), dayfirst, decimal, separator)
 
 
-def _key(name: str) -> str:
-    return " ".join(name.split()).casefold()
+def _key(name: Any) -> str:
+    return tidy(str(name)).casefold()
 
 
-def _respell(headers: list[str], wanted: dict[str, str]) -> list[str]:
-    tidy = [" ".join(header.split()) for header in headers]
+def _respell(headers: list[Any], wanted: dict[str, str]) -> list[str]:
+    plain = [tidy(str(header)) for header in headers]
     spelt = [
-        header if wanted.get(_key(header)) in tidy else wanted.get(_key(header), header)
-        for header in tidy
+        header if wanted.get(_key(header)) in plain else wanted.get(_key(header), header)
+        for header in plain
     ]
     if repeated := [name for name in dict.fromkeys(spelt) if name and spelt.count(name) > 1]:
         raise DataError(
@@ -120,8 +130,12 @@ def _choose_sheet(sheets: dict[str, pd.DataFrame], sheet: str | None, id_col: st
     return sheets[likely[0]]
 
 
+def _tidied(column: pd.Series) -> pd.Series:
+    return pd.Series([tidy(cell) for cell in column.tolist()], column.index, dtype=object)
+
+
 def _table(cells: pd.DataFrame, wanted: dict[str, str], id_col: str) -> pd.DataFrame:
-    """The text under the header, without blank rows and columns."""
+    """The cells under the header, without blank rows and columns."""
     top = _top(cells)
     filled = (top != "").sum(axis=1)
     # A title may stand above the header, which has the id's name or else is the first full row.
@@ -131,8 +145,15 @@ def _table(cells: pd.DataFrame, wanted: dict[str, str], id_col: str) -> pd.DataF
         raise DataError("The file has no table: no row names two or more columns.")
     header = candidates.idxmax()
     names = _respell(cells.loc[header].tolist(), wanted)
-    body = cells.loc[header + 1 :].apply(lambda column: column.str.strip())
+    body = cells.loc[header + 1 :].apply(_tidied)
     body = body[(body != "").any(axis=1)]
+    again = (body == _tidied(cells.loc[header])).all(axis=1)
+    if again.any():
+        warn(
+            f"The header is repeated in rows {listed(body.index[again])}, which are left out.",
+            UserWarning,
+        )
+        body = body[~again]
     if body.empty:
         raise DataError("The file has a header but no rows under it.")
 
@@ -148,30 +169,3 @@ def _table(cells: pd.DataFrame, wanted: dict[str, str], id_col: str) -> pd.DataF
                 "Name it, or put quotes round values that contain the separator."
             )
     return body.set_axis(names, axis=1).loc[:, [bool(name) for name in names]].rename_axis("row")
-
-
-def _convert(
-    text: pd.DataFrame, id_col: str, dayfirst: bool | None, decimal: str | None, separator: str
-) -> pd.DataFrame:
-    codes, distinct = {}, {}
-    for name, column in text.items():
-        missing = column.isin(MISSING)
-        # Among ids that are text, "NA" is one more. Among numbers it is a gap.
-        if name == id_col and as_numbers(column[~missing].drop_duplicates(), ".") is None:
-            missing = column.isin(["", "."])
-        codes[name], values = pd.factorize(column.mask(missing))
-        distinct[name] = pd.Series(values, dtype=object)
-
-    ids = distinct.pop(id_col, None)
-    numbers = read_numbers(distinct, decimal, separator)
-    dates = read_dates(
-        {name: values for name, values in distinct.items() if name not in numbers}, dayfirst
-    )
-    read = distinct | numbers | dates
-    if ids is not None:
-        read[id_col] = (
-            ids.astype(np.int64) if ids.str.fullmatch(r"0|-?[1-9]\d{0,17}").all() else ids
-        )
-    return pd.DataFrame(
-        {name: read[name].reindex(codes[name]).to_numpy() for name in text}, text.index
-    )

@@ -1,17 +1,20 @@
 """Held-out likelihood, with all of a subject's rows kept on one side of each split."""
 
 import copy
+import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats
-from rqr_plugin.data.columns import read_ids
+from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.data import formula as formulas
+from rqr_plugin.data.columns import read_ids, read_labels
 from rqr_plugin.data.covariates import label_codes
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.records import with_id_column
-from rqr_plugin.exceptions import DataError
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.exceptions import DataError, listed
 from rqr_plugin.model.settings import whole_number
 
 
@@ -31,7 +34,7 @@ def cross_validate(
     random_state : int or numpy.random.Generator, optional
         The seed of the split. Use the same one to compare models.
     **fit_args
-        Passed to ``fit``.
+        Passed to ``fit``. A spline continues its outer pieces over a fold that lies beyond them.
 
     Returns
     -------
@@ -46,20 +49,65 @@ def cross_validate(
     fold = assign_folds(
         df, fit_args.get("id_col", "id"), fit_args.get("cluster_col"), k, random_state
     )
+    if isinstance(fit_args.get("formula"), str):
+        fit_args["formula"] = formulas.with_open_splines(fit_args["formula"])
     fitter = copy.copy(fitter)
     fitter.n_bootstrap = 0
     scores = []
     for held_out in range(k):
         try:
-            scores.append(fitter.fit(df[fold != held_out], **fit_args).score(df[fold == held_out]))
+            fitted = fitter.fit(df[fold != held_out], **fit_args)
         except DataError as error:
+            # A fault of the whole frame is none of this fold's, and is raised as it is.
+            fitter.fit(df, **fit_args)
+            raise DataError(
+                f"The data can be fitted whole, but not without fold {held_out + 1} of {k}, which "
+                "has all the subjects of some rare kind. Merge them with others, or leave out "
+                f"what marks them. Without that fold: {error}"
+            ) from error
+        try:
+            scores.append(fitted.score(df[fold == held_out]))
+        except DataError as error:
+            _refuse_rare_groups(df, fold == held_out, fit_args)
             raise DataError(f"In fold {held_out + 1} of {k}: {error}") from error
     return np.array(scores)
+
+
+def _refuse_rare_groups(df: pd.DataFrame, held_out: Any, fit_args: dict[str, Any]) -> None:
+    """Name a category or a stratum that only the held-out rows have."""
+    fields = {field.name for field in dataclasses.fields(Schema)}
+    schema = Schema(**{name: value for name, value in fit_args.items() if name in fields})
+    formula, taken = fit_args.get("formula"), [name for _, name in schema.roles()]
+    used = df.columns.drop(taken) if formula is None else formulas.variables(formula, df.columns)
+    coded = set() if formula is None else formulas.categorical_variables(formula)
+    groups = [
+        [name]
+        for name in (*used, *schema.time_varying)
+        if name in coded or not pd.api.types.is_numeric_dtype(df[name].dtype)
+    ]
+    for names in [*groups, *([list(schema.strata)] if schema.strata else [])]:
+        codes = pd.DataFrame({place: read_labels(df[name])[0] for place, name in enumerate(names)})
+        known = (codes >= 0).all(axis=1).to_numpy()
+        group: Ints = codes.groupby(list(codes)).ngroup().to_numpy()
+        if (unseen := known & ~np.isin(group, group[~held_out])).any():
+            labels = df.loc[unseen, names].drop_duplicates().to_numpy()
+            shown = [
+                ", ".join(f"{n} = {v}" for n, v in zip(names, row, strict=True)) for row in labels
+            ]
+            raise DataError(
+                f"Every subject with {listed(map(repr, shown))} is in one fold, which a model "
+                "fitted to the other folds cannot score. Merge rare categories or strata with "
+                "others, or leave those subjects out."
+            ) from None
 
 
 def assign_folds(df: pd.DataFrame, id_col: Any, cluster_col: Any, k: int, random_state: Any) -> Any:
     """Each row's fold. The split does not depend on the order of the rows."""
     faults = Faults()
+    if id_col is None:
+        # Each row is a subject, under a name that no column can have.
+        df, id_col = df.copy(deep=False), object()
+        df[id_col] = df.index.to_flat_index() if df.index.is_unique else np.arange(len(df))
     for role, name in (("id_col", id_col), ("cluster_col", cluster_col or id_col)):
         faults.require(df, name, role)
         faults.raise_if_any()

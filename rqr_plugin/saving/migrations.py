@@ -18,9 +18,13 @@ def _subjects_from_1(old: State) -> State:
         follow_up["event_subject"] * size + follow_up["event_time"], "right"
     )
     no_roles = {"strata": (), "time_varying": (), "terminal_col": None, "terminal_coding": "binary"}
+    # Format 1 took times such as 20160210 as plain numbers, and built its designs without weights.
+    origin = 0 if follow_up["window_start"].min() > 190_000 else None
+    design = {key: old[key] for key in ("formula", "names", "ids", "covariates")}
     return {
-        "schema": old["schema"] | no_roles,
-        "design": {key: old[key] for key in ("formula", "names", "ids", "covariates")},
+        "schema": old["schema"] | no_roles | {"origin": origin},
+        "design": design | {"weights": None},
+        "origins": None,
         "varying": [],
         "follow_up": follow_up
         | {

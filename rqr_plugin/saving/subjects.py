@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from rqr_plugin.data.clock import Origins
 from rqr_plugin.data.design import Design
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects
@@ -21,6 +22,7 @@ _SCHEMA = {
     "time_varying": "time_varying",
     "terminal_col": "terminal_col",
     "terminal_coding": "terminal_coding",
+    "origin": "origin",
 }
 _FOLLOW_UP = {
     "n": "n",
@@ -51,6 +53,7 @@ def _save_design(design: Design) -> State:
         "names": design.names,
         "ids": design.table.index.to_numpy(),
         "covariates": covariates,
+        "weights": design.weights,
     }
 
 
@@ -61,15 +64,23 @@ def _load_design(state: State, schema: Schema) -> Design:
         else pd.Categorical.from_codes(saved["codes"], saved["levels"])
         for name, saved in state["covariates"].items()
     }
-    design = Design(
-        state["formula"], pd.DataFrame(covariates, pd.Index(state["ids"], name=schema.id_col))
-    )
+    table = pd.DataFrame(covariates, pd.Index(state["ids"], name=schema.id_col))
+    design = Design(state["formula"], table, state["weights"])
     if design.names != state["names"]:
         raise ValueError(
             f"The saved formula now gives the terms {design.names}, not {state['names']}. "
             "Install the version of formulaic that the model was fitted with."
         )
     return design
+
+
+def _save_origins(origins: Origins) -> State:
+    values = origins.values
+    return {"ids": values.index.to_numpy(), "values": values.to_numpy(), "kind": origins.kind}
+
+
+def _load_origins(state: State) -> Origins:
+    return Origins(pd.Series(state["values"], state["ids"]), state["kind"])
 
 
 def save_subjects(subjects: Subjects) -> State:
@@ -85,6 +96,7 @@ def save_subjects(subjects: Subjects) -> State:
         "weights": subjects.weights,
         "clusters": subjects.clusters,
         "strata": subjects.strata.to_numpy().tolist(),
+        "origins": subjects.origins and _save_origins(subjects.origins),
     }
 
 
@@ -99,4 +111,5 @@ def load_subjects(state: State) -> Subjects:
         clusters=state["clusters"],
         strata=pd.DataFrame(state["strata"], columns=list(schema.strata), dtype=object),
         varying=tuple(_load_design(design, schema) for design in state["varying"]),
+        origins=state["origins"] and _load_origins(state["origins"]),
     )

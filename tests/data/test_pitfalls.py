@@ -126,7 +126,7 @@ def test_files_that_mislead(tmp_path):
     with pytest.raises(DataError, match="year could come first or last"):
         read_events(path)
     assert read_events(path, dayfirst=True)["start"].item() == pd.Timestamp("2005-01-20")
-    pd.DataFrame({"id": range(50), "x": 0.37}).to_stata(path)
+    pd.DataFrame({"id": range(50), "x": 0.37}).to_feather(path)
     with pytest.raises(DataError, match="not text, xlsx or Parquet"):
         read_events(path)
     path.write_text(unicodedata.normalize("NFD", "id,région\n1,2\n"), encoding="utf-8")

@@ -1,0 +1,166 @@
+"""Read a table with one row an event, or one column an event, as a list of times."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.data.calendars import calendars
+from rqr_plugin.data.columns import ROUNDING, Owners, factorize, spelling
+from rqr_plugin.data.covariates import one_each
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.times import elapsed, read_columns
+from rqr_plugin.exceptions import listed, warn
+
+_ONE_OF_TWO = "Correct one of the two."
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Times as numbers: a row for each of the frame's, and each subject's entry and end."""
+
+    times: Floats  # (rows, time columns), NaN where there is none
+    entry: Floats
+    end: Floats | None
+
+
+def read_spans(
+    df: pd.DataFrame,
+    time_cols: Sequence[Hashable],
+    end_col: Hashable | None,
+    entry_col: Hashable | None,
+    owners: Owners,
+    faults: Faults,
+) -> Spans:
+    """Read the times, or raise their faults. Dates become days since entry."""
+    names = [*time_cols, *(name for name in (end_col, entry_col) if name is not None)]
+    columns, kind = read_columns([df[name] for name in names], owners, faults)
+    read = dict(zip(names, columns, strict=True))
+    if kind == "dates" and entry_col is None:
+        faults.add(
+            f"The times in {listed(map(repr, names))} are dates, which do not say when follow-up "
+            "began",
+            "Name the column that does in entry_col.",
+        )
+    faults.raise_if_any()
+
+    def each(name: Hashable, values: Floats) -> Floats:
+        values = one_each(values, owners, df[name], "Give each subject one.", faults)
+        faults.add(
+            f"Column {name!r} has no usable time",
+            "Give each subject one.",
+            owners.ids[~owners.marked(~read[name].missing)],
+        )
+        return values
+
+    zero = np.zeros(len(owners.ids))
+    entry = zero if entry_col is None else each(entry_col, read[entry_col].values)
+    faults.raise_if_any()
+    origin = (entry if kind == "dates" else zero)[owners.codes]
+    if entry_col is not None:
+        entry = zero if kind == "dates" else each(entry_col, read[entry_col].since(0.0))
+    times = {name: read[name].since(origin) for name in names if name != entry_col}
+    for name, values in times.items():
+        if entry_col is None:
+            times[name] = elapsed(values, name, "Measure time from entry.", owners, faults)
+        else:
+            early = owners.of(values < entry[owners.codes])
+            faults.add(
+                f"Column {name!r} has times before {entry_col!r}",
+                _ONE_OF_TWO,
+                faults.unexplained(early),
+            )
+            faults.tangle(early)
+    end = None if end_col is None else each(end_col, times[end_col])
+    faults.raise_if_any()
+    for name in time_cols:
+        late = owners.of(
+            times[name] > (np.inf if end is None else end[owners.codes] * (1 + ROUNDING))
+        )
+        faults.add(
+            f"Column {name!r} has times after {end_col!r}", _ONE_OF_TWO, faults.unexplained(late)
+        )
+        faults.tangle(late)
+    faults.raise_if_any()
+
+    spans = Spans(np.column_stack([times[name] for name in time_cols]), entry, end)
+    known = np.concatenate([spans.times[~np.isnan(spans.times)], [] if end is None else end])
+    if entry_col is None and len(known) and (found := calendars(known, known, tuple(names))):
+        warn(
+            f"The times in {listed(map(repr, names))} look like dates: {found}. But every "
+            "subject is taken to be watched from 0. Name the column of entry dates in entry_col."
+        )
+    return spans
+
+
+def check_timeless_rows(
+    df: pd.DataFrame,
+    timeless: Bools,
+    time_col: Hashable,
+    event_col: Hashable | None,
+    closed: bool,
+    owners: Owners,
+    faults: Faults,
+) -> None:
+    """Refuse rows without a time, unless they describe a subject and not an event.
+
+    ``closed`` says whether the end of follow-up is known without the rows' times.
+    """
+    if not timeless.any():
+        return
+    rows = np.bincount(owners.codes, minlength=len(owners.ids))
+    blanks = np.bincount(owners.codes[timeless], minlength=len(owners.ids))
+    # A subject's only row; one such row for everyone; or a wide table that was stacked.
+    sound = rows[owners.codes] == 1
+    sound |= np.all(blanks == 1) or (
+        np.ptp(rows) == 0 and event_col is None and np.any(blanks == rows)
+    )
+    for name, column in df.items():
+        filled = factorize(column)[0] >= 0
+        if name == event_col:
+            continue
+        if not filled[~timeless].any() or (
+            filled[timeless].any() and filled[~timeless].mean() < 0.05
+        ):
+            sound |= filled
+    if event_col is not None:
+        codes, values = factorize(df[event_col])
+        sound &= np.array([*(spelling(value) == 0 for value in values), True])[codes]
+    faults.add(
+        f"Column {time_col!r} has missing times",
+        "Give each event its time. A row without one may only describe its subject, and a "
+        "subject without events must keep a row.",
+        owners.of(timeless & ~sound),
+    )
+    if not closed:
+        faults.add(
+            f"Column {time_col!r} has no time at which follow-up ends",
+            "Give those subjects a row with that time and no event, or pass end_col.",
+            owners.ids[(blanks == rows) & ~owners.marked(timeless & ~sound)],
+        )
+
+
+def check_wide(
+    times: Floats, names: Sequence[Hashable], owners: Owners, id_col: Hashable, faults: Faults
+) -> None:
+    """Refuse, or warn of, a table with a column for each event whose cells may not be times."""
+    faults.add(
+        f"Column {id_col!r} is repeated",
+        "With several time columns, give each subject one row.",
+        owners.ids[np.bincount(owners.codes) > 1],
+    )
+    padded = (times[:, 1:] == 0).any(axis=1)
+    faults.add(
+        f"Columns {listed(map(repr, names))} have 0 after a subject's first event time",
+        "If 0 means no event, leave those cells empty, as with .replace(0, numpy.nan) on those "
+        "columns.",
+        owners.of(padded),
+    )
+    steps = np.diff(times, axis=1)
+    if not faults and np.sum(steps < 0) > max(2, 0.2 * np.sum(~np.isnan(steps))):
+        warn(
+            f"The times in {listed(map(repr, names))} often fall from one column to the next. If "
+            "they are waits between events, add them up first, with .cumsum(axis=1)."
+        )
