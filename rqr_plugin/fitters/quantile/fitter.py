@@ -162,6 +162,7 @@ class RecurrentQuantileFitter(
         time_varying: Any = None,
         terminal_col: Hashable | None = None,
         terminal_coding: EventCoding = "binary",
+        origin: Any = None,
     ) -> "RecurrentQuantileFitter":
         """Fit the model to a counting-process frame.
 
@@ -203,6 +204,10 @@ class RecurrentQuantileFitter(
             the event column.
         terminal_coding : "binary" or list, default "binary"
             Whether that column is 0 or 1, or a status with these codes for the terminal event.
+        origin : str, number or date, optional
+            Where time starts: a column with each subject's origin, the start column to begin each
+            subject at 0, or one value for everyone. By default numbers are used as they are, and
+            dates count from each subject's first start.
 
         Returns
         -------
@@ -234,6 +239,7 @@ class RecurrentQuantileFitter(
             time_varying,
             terminal_col,
             terminal_coding,
+            origin,
         )
         subjects = prepare(df, schema, formula)
 
