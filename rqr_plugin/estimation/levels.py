@@ -64,7 +64,8 @@ def interpolation(grid: Floats, taus: Floats) -> Floats:
             f"The level {taus[outside][0]:g} is outside the fitted grid, {grid[0]:g} to "
             f"{grid[-1]:g}. Ask for levels within it, or fit again with wider taus."
         )
-    return np.column_stack([np.interp(taus, grid, unit) for unit in np.eye(len(grid))])
+    place = np.interp(taus, grid, np.arange(len(grid)))
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid))), 0)
 
 
 def between(grid: Floats, lower: float, upper: float) -> Floats:

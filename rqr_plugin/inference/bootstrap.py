@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.estimator import Estimate, Estimator
@@ -13,6 +14,15 @@ from rqr_plugin.estimation.exposure.terminal import Terminal
 from rqr_plugin.estimation.exposure.timeline import Places, Timeline
 from rqr_plugin.estimation.solvers.exposures import CollapsedBaseline
 from rqr_plugin.inference.replicates import ReplicateFailure
+
+_MOST_POOLS = 1000
+
+
+class Signs(NamedTuple):
+    """Draws of a sum over subjects with its signs flipped: ``draws @ pools.T @ terms``."""
+
+    pools: sparse.csr_array  # (subjects, pools)
+    draws: Floats  # (draws, pools), with mean 0 and variance 1
 
 
 class Resampler:
@@ -40,6 +50,20 @@ class Resampler:
         """Each subject's weight."""
         total = self._sizes.sum()
         return rng.multinomial(int(total), self._sizes / total)[self._unit] * self._factor
+
+    def signs(self, rng: np.random.Generator, count: int) -> Signs:
+        """Random signs for the independent units. Where these are many, some share a sign."""
+        units = len(self._sizes)
+        pools = min(units, _MOST_POOLS)
+        pool = rng.permutation(units) % pools
+        # A unit with frequency weight w stands for w signs, whose sum has variance w.
+        own = rng.choice([-1.0, 1.0], units) * np.sqrt(self._sizes)
+        cells = (np.arange(len(self._unit)), pool[self._unit])
+        members = sparse.csr_array((own[self._unit] * self._factor, cells))
+        sizes = np.bincount(pool, self._sizes).round().clip(1).astype(np.int64)
+        heads, shared = rng.integers(0, 2, (count, pools)), sizes > 1
+        heads[:, shared] = rng.binomial(sizes[shared], 0.5, (count, shared.sum()))
+        return Signs(members, (2 * heads - sizes) / np.sqrt(sizes))
 
 
 @dataclass(frozen=True)

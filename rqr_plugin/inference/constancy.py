@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import averaging, between, interpolation
-from rqr_plugin.inference.intervals import standard_errors
+from rqr_plugin.inference.intervals import standard_errors, wald
 
 
 class Constancy(NamedTuple):
@@ -17,6 +16,11 @@ class Constancy(NamedTuple):
     p: Floats
     below: Floats
     above: Floats
+
+
+def nothing_to_test(slopes: int) -> Constancy:
+    """Tests that cannot reject."""
+    return Constancy(*np.outer([0, 1, -np.inf, np.inf], np.ones(slopes + 1)))
 
 
 def _upper_tail(statistic: Floats, null: Floats, alpha: float) -> tuple[Floats, Floats]:
@@ -38,15 +42,7 @@ def half_range(
     p_above, above = _upper_tail(statistic, null, alpha / 2)
     p_below, below = _upper_tail(-statistic, -null, alpha / 2)
 
-    # Hotelling's form allows for the covariance being estimated from few replicates.
-    count, q = null.shape
-    joint, joint_p, critical = np.full(3, np.nan)
-    if count > q:
-        scale = standard_errors(null)
-        correlation = np.atleast_2d(np.cov(null / scale, rowvar=False))
-        joint = (statistic / scale) @ np.linalg.pinv(correlation) @ (statistic / scale)
-        reference = stats.f(q, count - q, scale=q * (count - 1) / (count - q))
-        joint_p, critical = reference.sf(joint), reference.isf(alpha)
+    joint, joint_p, critical, _ = wald(statistic, null, alpha)
     return Constancy(
         np.append(statistic, joint),
         np.append(np.minimum(2 * np.minimum(p_above, p_below), 1.0), joint_p),

@@ -17,6 +17,8 @@ from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
 from rqr_plugin.inference.bootstrap import Parameters, Refit
+from rqr_plugin.inference.frailty import frailty_score
+from rqr_plugin.inference.null_fit import Pull
 from rqr_plugin.inference.workers import one_blas_thread
 from rqr_plugin.model.assembly import build_estimator, prepare_refit
 from rqr_plugin.model.draws import Draws
@@ -31,6 +33,7 @@ INFORMATIVE_SUBJECTS = 10
 HORIZON_SLACK = 1.01
 
 _PLAUSIBLE_DRAWS = 20
+_DETECTABLE = 0.05  # the frailty test's p, at most
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,21 @@ class Model:
     def scaling(self) -> Scaling:
         """The scale on which the estimator works."""
         return Scaling.of(self.subjects.design.X, self.subjects.weights)
+
+    @cached_property
+    def frailty(self) -> tuple[float, float]:
+        """The score for frailty, and its p-value."""
+        return frailty_score(self.subjects)
+
+    @property
+    def shows_frailty(self) -> bool:
+        """Whether subjects with the same covariates evidently differ in risk."""
+        return self.frailty[1] <= _DETECTABLE
+
+    @cached_property
+    def null_fits(self) -> dict[bytes, Pull]:
+        """Where constancy tests keep their fits, by the contrasts held flat."""
+        return {}
 
     @cached_property
     def last_time(self) -> float:

@@ -91,4 +91,4 @@ def test_horizon_moves_only_the_intercept(df):
     np.testing.assert_allclose(
         half.coefficients_, whole.coefficients_ + np.array([shift, 0, 0]), atol=1e-3
     )
-    assert half.baseline_mean_.loc[0.5].item() == 1
+    assert half.baseline_mean_.loc[0.5].item() == pytest.approx(1, abs=1e-14)

@@ -138,7 +138,7 @@ def test_side_by_side_table(fitted, paper_data):
 def test_without_a_bootstrap(paper_data):
     fit = point_fit(paper_data)
     assert fit.summary["se(coef)"].isna().all()
-    for needs_draws in (fit.constancy_test, fit.confidence_bands):
+    for needs_draws in (lambda: fit.constancy_test(reference="bootstrap"), fit.confidence_bands):
         with pytest.raises(ValueError, match="n_bootstrap=200"):
             needs_draws()
 

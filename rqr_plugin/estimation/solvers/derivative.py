@@ -127,6 +127,23 @@ class Derivative:
             changes[place] -= own.T @ weights.T
         return changes
 
+    def pooled(self, pools: sparse.csr_array) -> Floats:
+        """As `reweighted`, for weights that are sparse and have a row for each subject."""
+        equations, levels = self.equations, len(self.raw)
+        (rows, member), n = equations.merged, len(equations.X)
+        pools = pools * (equations.exposure > 0)[:, None]
+        merging = sparse.csr_array((np.ones(n), (member, np.arange(n))), shape=(len(rows), n))
+        merged = merging @ pools
+        curves = _cross(merged, self.values[:, :levels] - equations.taus, equations.X[rows]).T
+        rates = [
+            dense(part.T @ (merged * self.values[:, [levels + k]]))
+            for k, part in enumerate(self._enter)
+        ]
+        changes = np.vstack([curves, *rates])
+        for place, own in self._own_events:
+            changes[place] -= dense(own.T @ pools)
+        return changes
+
     @cached_property
     def _distinct_X(self) -> Floats:
         return np.ascontiguousarray(self.equations.X[self.equations.merged[0]].T)

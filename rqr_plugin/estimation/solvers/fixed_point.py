@@ -40,7 +40,7 @@ TOLERANCE = 1e-6
 
 # Beyond these a derivative costs more than it saves, or does not fit in memory.
 _MOST_LEVELS = 120
-_MOST_UNKNOWNS = 6000
+MOST_UNKNOWNS = 6000
 # A guide need not be exact, so it is made from about this many subjects.
 _SAMPLE = 8000
 # Compiled code cannot be interrupted, so come back after about this many subject-steps.
@@ -75,7 +75,7 @@ class Nearby(NamedTuple):
 
 def differentiable(equations: Equations) -> bool:
     """Whether the system is small enough for its derivative."""
-    return len(equations.taus) <= _MOST_LEVELS and equations.size <= _MOST_UNKNOWNS
+    return len(equations.taus) <= _MOST_LEVELS and equations.size <= MOST_UNKNOWNS
 
 
 def make_guide(gap: Floats, damping: float) -> Floats | None:

@@ -1,0 +1,67 @@
+"""How far the data pull curves from being flat, and how far chance would: a score test.
+
+The model is fitted with some contrasts held flat, which only changes the smoother from S to S₀.
+If they are flat, the raw curves b at that fit are flat too, but for noise. So the pull
+
+    r = (S − S₀)·b,
+
+which is the first step that the free iteration would take, has mean 0. It is a sum over subjects,
+whose terms follow from the derivative at the null fit, and its reference comes from flipping their
+signs. All is worked out under the null, so the test holds its level where a free fit's bootstrap
+does not.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import orth
+
+from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.solvers.derivative import Derivative
+from rqr_plugin.estimation.solvers.equations import Equations
+from rqr_plugin.estimation.solvers.fixed_point import solve
+from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.inference.bootstrap import Signs
+
+# Few events leave parts of the prior's shape all but free, and those must not move without bound.
+_DAMPING = 0.01
+
+
+class Pull(NamedTuple):
+    """The pull, (levels, coefficients), and its draws under the null."""
+
+    observed: Floats
+    draws: Floats
+    converged: bool
+
+
+def _projection(equations: Equations, flat: Floats) -> Floats:
+    """Onto the contrasts in the rows of ``flat``, in the metric of X'WX.
+
+    In that metric the other contrasts' equations hold, however the covariates are coded.
+    """
+    basis, X = orth(flat.T), equations.X
+    spread = np.linalg.solve((X.T * equations.shares) @ X, basis)
+    return spread @ np.linalg.solve(basis.T @ spread, basis.T)
+
+
+def pull_from_flat(
+    equations: Equations, start: Floats, flat: Floats, signs: Signs, share_out: Mapper = map
+) -> Pull:
+    """Hold flat the contrasts in the rows of ``flat``, starting from the unknowns ``start``."""
+    free, curves, shape = equations.smoother, equations.places.curves, equations.targets.shape
+    held = replace(free, flat=_projection(equations, flat))
+    null, start = replace(equations, smoother=held), start.copy()
+    start[curves] = held.apply(start[curves].reshape(shape)).ravel()
+    root = solve(null, start, tolerance=1e-5)
+    derivative = Derivative(null, root.u, root.raw, share_out)
+
+    changes = derivative.pooled(signs.pools) / equations.weights.sum()
+    # The null fit's own parameters move with the data, and take up part of each change.
+    gap = derivative.gap()
+    gap[np.diag_indices_from(gap)] += _DAMPING
+    changes += derivative.slopes @ np.linalg.solve(gap, derivative.respond(changes))
+    pulls = (derivative.respond(changes, free) - derivative.respond(changes))[curves]
+    draws = (signs.draws @ pulls.T).reshape(-1, *shape)
+    return Pull(free.apply(root.raw) - held.apply(root.raw), draws, root.converged)
