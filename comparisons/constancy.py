@@ -118,8 +118,10 @@ def main(argv: list[str] | None = None) -> None:
         count = 2 if args.quick else 200 if case.world else 500
         add(tests, case, repeat(args, count, against_null, case), reference="null")
     for case in SIZE[3:4] if args.quick else SIZE:
-        # Only rich data with frailty can make the default take the bootstrap.
-        count = 2 if args.quick else 500 if case.events > 3 and case.frailty != "none" else 100
+        # The default takes the bootstrap only on rich data with frailty, so those get most.
+        count = (
+            2 if args.quick else 40 if case.frailty == "none" else 500 if case.events > 3 else 200
+        )
         runs = repeat(args, count, with_replicates, case, replicates)
         for reference in ("bootstrap", "auto"):
             add(tests, case, [run[reference] for run in runs], reference=reference)

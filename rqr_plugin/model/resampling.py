@@ -21,7 +21,7 @@ from rqr_plugin.inference.workers import local_threads, progress_bar
 from rqr_plugin.model.assembly import prepare_refit
 from rqr_plugin.model.draws import Draws, in_user_units
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.model.guards import doubts_from_data, doubts_from_refits
+from rqr_plugin.model.guards import doubts_from_data, doubts_from_replicates
 
 RESAMPLING = ("auto", "refit", "linearised")
 LINEARISE_FROM = 4000  # subjects
@@ -71,11 +71,13 @@ def draw_replicates(
                 )
             doubt = "this fit cannot be differentiated" if large else ""
         elif insisted or large:
-            doubt = doubts_from_data(model, refit, derivative)
+            doubt = doubts_from_data(model, refit)
             if insisted or not doubt:
                 linearised = Linearised(estimator.exposures, derivative, refit.resample, thin)
                 outcomes = _linearise(linearised, model, settings.n_bootstrap, share_out, show)
-                doubt = doubt or doubts_from_refits(model, Draw(refit, thin), outcomes, share_out)
+                doubt = doubt or doubts_from_replicates(
+                    model, Draw(refit, thin), outcomes, share_out
+                )
     if insisted and doubt:
         warn(f'Linearised standard errors may be wrong here: {doubt}. Use resampling="refit".')
 

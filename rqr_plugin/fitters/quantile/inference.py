@@ -21,7 +21,12 @@ from rqr_plugin.model.constancy import (
 )
 from rqr_plugin.model.contrasts import Contrasts, term_columns
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.report.summary import constancy_cautions, informative_note, time_varying_table
+from rqr_plugin.report.summary import (
+    constancy_cautions,
+    informative_note,
+    no_frailty_note,
+    time_varying_table,
+)
 from rqr_plugin.report.tables import TestResult, bounds_table, level_index, wald_table
 
 
@@ -87,6 +92,8 @@ class QuantileInference:
             bounds = intervals.percentile(draws, self.alpha)
         else:
             bounds = intervals.simultaneous(curves, draws, self.alpha)
+            if not self._model.shows_frailty:
+                warn(f"The bands may be too narrow. {no_frailty_note(self._model)}")
         return bounds_table(*bounds, level_index(taus, pd.Index(combine.labels)), self.alpha)
 
     def average_effects(
