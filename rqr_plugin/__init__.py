@@ -1,5 +1,6 @@
 """Quantile regression for the latent risk of recurrent events."""
 
+from rqr_plugin.data.episodes import merge_episodes
 from rqr_plugin.data.layouts import from_event_times, from_gap_times
 from rqr_plugin.exceptions import DataError
 from rqr_plugin.files.reading import read_events
@@ -28,6 +29,7 @@ __all__ = [
     "from_gap_times",
     "get_fitter",
     "hookimpl",
+    "merge_episodes",
     "plot_events",
     "read_events",
     "simulate",

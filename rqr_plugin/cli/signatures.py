@@ -41,6 +41,7 @@ READERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "random_state": (int, "SEED"),
     "event_coding": (_coding, "CODING"),
     "terminal_coding": (_coding, "CODING"),
+    "origin": (_number_or_word, "NAME|NUMBER|DATE"),
     "strata": (split_names, "NAME,..."),
     "time_varying": (split_names, "NAME,..."),
 }

@@ -44,6 +44,7 @@ def merge_episodes(
     terminal_col: Hashable | None = None,
     terminal_coding: EventCoding = "binary",
     missing: str = "raise",
+    origin: Any = None,
 ) -> pd.DataFrame:
     """Merge each burst of events into one episode, and take its washout out of the time at risk.
 
@@ -57,8 +58,10 @@ def merge_episodes(
         Rows laid out as for ``fit``, with the time of each event. It is not changed.
     gap : float or timedelta
         The washout, on the scale of the times. With dates, a number means days.
-    event_col, start_col, stop_col, id_col, event_coding, terminal_col, terminal_coding, missing
+    event_col, start_col, stop_col, id_col, event_coding, terminal_col, terminal_coding
         As in ``fit``.
+    missing, origin
+        Likewise. The times stay on their own scale, so pass ``origin`` to ``fit`` too.
 
     Returns
     -------
@@ -75,13 +78,14 @@ def merge_episodes(
         missing=missing,
         terminal_col=terminal_col,
         terminal_coding=terminal_coding,
+        origin=origin,
     )
     df = check_frame(df)
     if id_col not in df.columns and id_col is not None and id_col in df.index.names:
         df = df.reset_index(id_col)
     rows, owners, columns = _read(df, schema)
     counts = rows.count
-    df = filled_in(df, owners, [name for _, name in schema.roles()])
+    df = filled_in(df, owners, [name for role, name in schema.roles() if role != "origin"])
     start, stop = (_in_own_type(df[times.name], times) for times in columns)
     length, step = _read_gap(gap, columns[0].kind)
 

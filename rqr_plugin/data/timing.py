@@ -49,7 +49,7 @@ def warn_of_counters(records: Records) -> None:
             # A count may start from each subject's events before entry.
             rises = np.diff(column.to_numpy()[rows.source])[same]
             counts = np.mean(rises == events) > 0.95 and rises[events > 0].mean() > 0.5
-        codes, values = pd.factorize(column.array[rows.source])
+        codes, values = pd.factorize(column.iloc[rows.source])
         # Two values are a state, such as a drug that starts at the first event.
         if not counts and 2 < len(values) <= past.max() + 2:
             counts = any(_settled_by(number, codes) for number in (past, past + rows.count))

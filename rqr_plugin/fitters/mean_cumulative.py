@@ -58,6 +58,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
         missing: str = "raise",
         terminal_col: Hashable | None = None,
         terminal_coding: EventCoding = "binary",
+        origin: Any = None,
         label: Hashable | None = None,
     ) -> "MeanCumulativeFitter":
         """Estimate the mean from a counting-process frame. Its other columns are ignored.
@@ -69,7 +70,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
         ----------
         df, event_col, start_col, stop_col, id_col, weights_col, cluster_col
             As in ``RecurrentQuantileFitter.fit``.
-        event_coding, missing, terminal_col, terminal_coding
+        event_coding, missing, terminal_col, terminal_coding, origin
             Likewise.
         label : str, optional
             The name of this fit's curve, in place of the fitter's.
@@ -87,6 +88,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
             missing,
             terminal_col=terminal_col,
             terminal_coding=terminal_coding,
+            origin=origin,
         )
         subjects = prepare(df, schema, "1")
         curve = mean_function(subjects.follow_up, subjects.weights, subjects.clusters)
@@ -138,7 +140,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
         if given.ndim > 1 or given.dtype.kind not in "iuf" or np.isnan(given).any():
             raise ValueError(
                 "times must be a number or a list of numbers, none missing. If the data have "
-                "dates, give days since entry."
+                "dates, give days since the origin."
             )
         mean = curve.read(curve.mean, given.astype(float))
         if np.isnan(mean).any():

@@ -72,6 +72,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         time_varying: Any = None,
         terminal_col: Hashable | None = None,
         terminal_coding: EventCoding = "binary",
+        origin: Any = None,
     ) -> "ProportionalIntensityFitter":
         """Fit the model to a counting-process frame.
 
@@ -98,6 +99,8 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         terminal_col, terminal_coding
             As in ``RecurrentQuantileFitter.fit``. Follow-up is censored at the terminal event, so
             the rates are those among the living.
+        origin : str, number or date, optional
+            Where time starts, as in ``RecurrentQuantileFitter.fit``.
 
         Returns
         -------
@@ -108,9 +111,8 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         choose(_TIES, [self.ties], "method for ties")
         options = check_options(fit_options, ["max_iter", "tolerance"])
         columns = (event_col, start_col, stop_col, id_col, weights_col, cluster_col)
-        schema = Schema(
-            *columns, event_coding, missing, strata, time_varying, terminal_col, terminal_coding
-        )
+        later = (strata, time_varying, terminal_col, terminal_coding, origin)
+        schema = Schema(*columns, event_coding, missing, *later)
         subjects = prepare(df, schema, formula, may_vary=True)
         if initial_point is not None:
             options["initial"] = np.asarray(initial_point, dtype=float)
