@@ -19,6 +19,7 @@ from rqr_plugin.inference.replicates import Task, describe_failures, run_replica
 from rqr_plugin.limits import MAX_SIMULATED_ROWS
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.plots.diagnostics import plot_diagnostics
+from rqr_plugin.report.steady_risk import steady_risk_warning as steady_risk_warning
 from rqr_plugin.report.summary import informative_note
 
 REPLICATES = 99

@@ -1,0 +1,30 @@
+"""Turn subjects' scores, which have mean 0 if the model holds, into tests."""
+
+import numpy as np
+from scipy import stats
+
+from rqr_plugin.arrays import Floats, Ints
+
+# A sum to which fewer subjects than this contribute is not tested.
+LEAST_SUBJECTS = 10
+
+
+def z_test(scores: Floats, weights: Floats, clusters: Ints | None) -> tuple[float, float]:
+    """The total over its robust standard error, and the two-sided p-value; NaN if it has none."""
+    if np.sum(weights[np.abs(scores) > 1e-9]) < LEAST_SUBJECTS:
+        return np.nan, np.nan
+    total = np.sum(weights * scores)
+    if clusters is None:
+        z = total / np.sqrt(np.sum(weights * scores**2))
+        return float(z), float(2 * stats.norm.sf(abs(z)))
+    sums = np.bincount(clusters, weights * scores)
+    z = total / np.sqrt(len(sums) * max(sums.var(ddof=1), 1e-300))
+    return float(z), float(2 * stats.t.sf(abs(z), len(sums) - 1))
+
+
+def worst_of(z: Floats, p: Floats) -> tuple[float, float]:
+    """The largest statistic in size, with Šidák's correction for looking at several."""
+    if np.isnan(p).all():
+        return np.nan, np.nan
+    worst = np.nanargmax(np.abs(z))
+    return float(z[worst]), float(stats.binom.sf(0, np.isfinite(p).sum(), p[worst]))
