@@ -1,9 +1,13 @@
 """Errors and warnings, and the phrases that their messages share."""
 
 import difflib
+import re
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from types import FrameType
 from typing import Any
 
@@ -12,6 +16,7 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 _SHOWN = 5
+_NAMES = r"'.*\S.*'( and [\d,]+ more)?"
 
 
 class DataError(ValueError):
@@ -26,8 +31,47 @@ class PluginError(RuntimeError):
     """A plugin broke its contract, or two plugins claim one name."""
 
 
+@dataclass
+class _Log:
+    """The warnings so far, and the count that stands in for each list of subjects or values."""
+
+    messages: list[str] = field(default_factory=list)
+    subjects: dict[str, str] = field(default_factory=dict)
+    values: dict[str, str] = field(default_factory=dict)
+
+
+
+_LOG: ContextVar[_Log | None] = ContextVar("log", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Collect this thread's warnings, without ids or cells. They reach the user as they were."""
+    log = _Log()
+    token = _LOG.set(log)
+    try:
+        yield log.messages
+    finally:
+        _LOG.reset(token)
+
+
+def without_ids(message: str) -> str:
+    """A message made while recording, with its subjects counted and not named."""
+    log = _LOG.get()
+    if log is None or not any(phrase in message for phrase in log.subjects):
+        return message
+    # A message that names subjects may list their cells too. Names of columns are in quotes.
+    counts = log.values | log.subjects
+    phrases = "|".join(map(re.escape, sorted(counts, key=len, reverse=True)))
+    # Whole words only, since a cell may be a bare "." or "1".
+    return re.sub(rf"(?<![^ (])(?:{phrases})(?!\w)", lambda match: counts[match[0]], message)
+
+
 def warn(message: str, category: type[Warning] = StatisticalWarning) -> None:
     """Warn, pointing at the first line outside this package."""
+    if (log := _LOG.get()) is not None:
+        log.messages.append(without_ids(message))
+        log.values.clear()
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("rqr_plugin."):
@@ -35,18 +79,33 @@ def warn(message: str, category: type[Warning] = StatisticalWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def listed(values: Iterable[Any], shown: int = _SHOWN) -> str:
-    """The first few values, and how many more there are."""
-    values = values if isinstance(values, pd.Index | np.ndarray) else list(values)
+def counted(number: float, noun: str) -> str:
+    """Such as '1 subject' or '2,003 subjects'."""
+    return f"{number:,.0f} {noun}{'s' * bool(number != 1)}"
+
+
+def _first_few(values: Any, shown: int) -> str:
     text = ", ".join(
         repr(v) if isinstance(v, str) and not v.strip() else str(v) for v in values[:shown]
     )
     return text if len(values) <= shown else f"{text} and {len(values) - shown:,} more"
 
 
+def listed(values: Iterable[Any], shown: int = _SHOWN) -> str:
+    """The first few values, and how many more there are."""
+    values = values if isinstance(values, pd.Index | np.ndarray) else list(values)
+    text = _first_few(values, shown)
+    if (log := _LOG.get()) is not None and text and not re.fullmatch(_NAMES, text):
+        log.values[text] = f"[{counted(len(values), 'value')}]"
+    return text
+
+
 def subjects_named(ids: Sequence[Any] | pd.Index) -> str:
     """Such as 'id 7' or 'ids 1, 2, 3, 4, 5 and 9 more'."""
-    return f"id{'s' * (len(ids) != 1)} {listed(ids)}"
+    text = f"id{'s' * (len(ids) != 1)} {_first_few(ids, _SHOWN)}"
+    if (log := _LOG.get()) is not None:
+        log.subjects[text] = counted(len(ids), "subject")
+    return text
 
 
 def nearest(name: Any, choices: Iterable[Any]) -> str:

@@ -8,15 +8,16 @@ import pandas as pd
 
 from rqr_plugin.data.columns import EventCoding
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.subjects import prepare
+from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.levels import as_grid, working_grid
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
-from rqr_plugin.exceptions import choose
+from rqr_plugin.exceptions import choose, recording
 from rqr_plugin.fitters.base import RecurrentFitter
 from rqr_plugin.fitters.quantile.checks import QuantileChecks
 from rqr_plugin.fitters.quantile.inference import QuantileInference
 from rqr_plugin.fitters.quantile.plots import QuantilePlots
 from rqr_plugin.fitters.quantile.prediction import QuantilePrediction
+from rqr_plugin.fitters.quantile.report import QuantileReport
 from rqr_plugin.fitters.quantile.results import QuantileResults
 from rqr_plugin.limits import MAX_REPLICATES
 from rqr_plugin.model.choices import choose_baseline, choose_horizon, choose_link
@@ -42,6 +43,7 @@ class RecurrentQuantileFitter(
     QuantilePrediction,
     QuantileChecks,
     QuantilePlots,
+    QuantileReport,
     RecurrentFitter[Model],
 ):
     """Estimate each covariate's effect at every quantile of a subject's latent risk.
@@ -241,8 +243,17 @@ class RecurrentQuantileFitter(
             terminal_coding,
             origin,
         )
-        subjects = prepare(df, schema, formula)
+        with recording() as warned:
+            subjects = prepare(df, schema, formula)
+            settings = self._settle(subjects, options)
+            self._fitted = fit_model(
+                subjects, settings, initial_point, callback, self.n_jobs, show_progress
+            )
+        self._keep_record(warned)
+        return self
 
+    def _settle(self, subjects: Subjects, options: dict[str, Any]) -> Settings:
+        """Make the automatic choices."""
         taus, n = as_grid(self.taus), float(subjects.weights.sum())
         baseline, reason = choose_baseline(subjects, self.baseline)
         settings = Settings(
@@ -261,10 +272,7 @@ class RecurrentQuantileFitter(
             unlinked=choose_link(subjects),
         )
         check_size(settings, subjects.design.X.shape, on_grid=self.solver != NEWTON)
-        self._fitted = fit_model(
-            subjects, settings, initial_point, callback, self.n_jobs, show_progress
-        )
-        return self
+        return settings
 
     def _save(self, fitted: Model) -> State:
         return save_model(fitted)

@@ -1,0 +1,1 @@
+"""The HTML report: what it is made from, its wording, its figures and its template."""

@@ -1,0 +1,36 @@
+"""Draw on a figure that no window knows of, and return it as SVG to set inside a page."""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from markupsafe import Markup
+
+# matplotlib's settings and the filters of warnings belong to the whole process.
+_DRAWING = threading.Lock()
+# Text stays text, so that the reader's fonts draw the letters that matplotlib's lack.
+_SETTINGS = {"svg.fonttype": "none", "font.size": 10, "axes.formatter.useoffset": False}
+
+
+def draw(name: str, size: tuple[float, float], paint: Callable[[Any], object]) -> Markup:
+    """What ``paint`` draws on one Axes. ``name`` keeps its ids apart from other figures'."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    text = io.StringIO()
+    settings = _SETTINGS | {"svg.hashsalt": name}
+    with _DRAWING, style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure = Figure(size, layout="constrained")
+        ax = figure.add_subplot()
+        ax.spines[["top", "right"]].set_visible(False)
+        paint(ax)
+        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        figure.savefig(text, format="svg", metadata=blank)
+    # matplotlib has escaped the text, so only its own tags match here.
+    box, body = re.split(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', text.getvalue())[1:]
+    body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", body, flags=re.DOTALL))
+    return Markup(f"<svg {box}>" + re.sub(r">\s+<", "><", body))
