@@ -40,7 +40,6 @@ class _Log:
     values: dict[str, str] = field(default_factory=dict)
 
 
-
 _LOG: ContextVar[_Log | None] = ContextVar("log", default=None)
 
 
@@ -79,7 +78,7 @@ def warn(message: str, category: type[Warning] = StatisticalWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def counted(number: float, noun: str) -> str:
+def counted(number: Any, noun: str) -> str:
     """Such as '1 subject' or '2,003 subjects'."""
     return f"{number:,.0f} {noun}{'s' * bool(number != 1)}"
 

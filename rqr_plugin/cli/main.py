@@ -13,7 +13,7 @@ from rqr_plugin import RecurrentQuantileFitter, simulate
 from rqr_plugin.cli.arguments import build_parser
 from rqr_plugin.cli.loading import load, make_fitter
 from rqr_plugin.cli.output import save_figure, use_no_window, write_results
-from rqr_plugin.exceptions import PluginError
+from rqr_plugin.exceptions import PluginError, recording
 from rqr_plugin.plugins.registry import KINDS, entries
 
 _DISAGREES, _FAILED, _INTERRUPTED = 1, 2, 130
@@ -33,14 +33,15 @@ def _demo(args: Namespace) -> int:
 
 def _fit(args: Namespace) -> int:
     fitter = make_fitter(args)
-    df, fit_args = load(args)
+    with recording() as warned:
+        df, fit_args = load(args)
     if args.out is not None:
         # A folder that cannot be made should fail before the fit, not after it.
         args.out.mkdir(parents=True, exist_ok=True)
     fitter.fit(df, **fit_args)
     fitter.print_summary()
     if args.out is not None:
-        written = write_results(fitter, args.out, args.lower, args.upper)
+        written = write_results(fitter, args.out, args.lower, args.upper, warned=warned)
         print(f"Wrote to {args.out}: {', '.join(written)}")
     return 0
 

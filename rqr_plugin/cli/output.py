@@ -1,5 +1,6 @@
-"""The tables and figures that ``rqr fit --out`` writes."""
+"""The tables, figures and report that ``rqr fit --out`` writes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,15 +56,23 @@ def _over_a_range(
 
 
 def write_results(
-    fitter: RecurrentQuantileFitter, folder: Path, lower: float | None, upper: float | None
+    fitter: RecurrentQuantileFitter,
+    folder: Path,
+    lower: float | None,
+    upper: float | None,
+    *,
+    warned: Sequence[str] = (),
 ) -> list[str]:
-    """Write what the fit supports, and return the files' names."""
+    """Write what the fit supports, and return the files' names.
+
+    ``warned`` has the warnings from reading the data, for the report.
+    """
     tables = {
         "summary": fitter.summary,
         "coefficients": fitter.coefficients_,
         "baseline_mean": fitter.baseline_mean_,
     }
-    extras = {name: getattr(fitter, name, None) for name in _EXTRAS}
+    extras = {name: getattr(fitter, name) for name in _EXTRAS}
     for name, table in (extras | _over_a_range(fitter, lower, upper)).items():
         if table is not None and len(table):
             tables[name] = table
@@ -76,4 +85,8 @@ def write_results(
     figures = {"coefficients": fitter.plot(), "baseline_mean": fitter.plot_baseline_mean()}
     for name, axes in figures.items():
         save_figure(axes, folder / f"{name}.png")
-    return [f"{name}.csv" for name in tables] + [f"{name}.png" for name in figures]
+
+    # Last, since its checks are slow: an interrupted run leaves the other files complete.
+    print("Checking the model's assumptions for report.html.", flush=True)
+    report = fitter._write_report(folder / "report.html", lower, upper, warned)
+    return [report.name, *(f"{name}.csv" for name in tables), *(f"{name}.png" for name in figures)]

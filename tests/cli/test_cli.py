@@ -64,7 +64,7 @@ def test_fit_writes_tables_and_figures(fit, clean, expected, tmp_path, capsys):
     ]
     assert fit(df, *flags, "--n-bootstrap", "10") == 0
     np.testing.assert_allclose(written(tmp_path), expected, atol=1e-9)
-    assert len(list((tmp_path / "out").iterdir())) == 8
+    assert len(list((tmp_path / "out").iterdir())) == 9
     shown = capsys.readouterr()
     assert "se(coef)" in shown.out
     assert "Bootstrap" not in shown.err

@@ -45,6 +45,7 @@ def test_from_a_git_url(repository, tmp_path):
     )
     assert "r-quantreg" in run.stdout
     assert (tmp_path / "rqr_rbridge" / "functions.R").exists()
+    assert (tmp_path / "rqr_plugin" / "report" / "page" / "templates" / "report.html").exists()
     assert not (tmp_path / "bridges").exists()
 
 

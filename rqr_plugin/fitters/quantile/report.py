@@ -69,12 +69,16 @@ class QuantileReport:
         span = reported_span(self._model, lower, upper)
         # A path that cannot be right should fail before the checks, not after them.
         if path.is_dir():
-            raise IsADirectoryError(f"{path} is a folder. Name a file, as in {path / 'report.html'}.")
+            raise IsADirectoryError(
+                f"{path} is a folder. Name a file, as in {path / 'report.html'}."
+            )
         if not path.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {path.parent}. Make it first.")
         with recording() as warned:
             found = self._analyse(span)
-        page = render(found, self._record, [*earlier, *warned], self.random_state)
+        warned = [*earlier, *(self._record["warnings"] if self._record else []), *warned]
+        fitted_with = self._record["versions"] if self._record else None
+        page = render(found, warned, fitted_with, self.random_state)
         path.write_text(page, encoding="utf-8", errors="replace")
         return path
 

@@ -41,7 +41,11 @@ def _paint_curve(found: Analysis, name: str, ax: Any) -> None:
     if found.proportional is not None and name in found.proportional.index:
         others["proportional intensity"] = curves * 0 + found.proportional["coef"][name]
     plot_curves(curves, found.pointwise, "", others, model.informative_range, ax, {})
-    bounds = [table.xs(name, level="covariate") for table in (found.pointwise, found.simultaneous) if table is not None]
+    bounds = [
+        table.xs(name, level="covariate")
+        for table in (found.pointwise, found.simultaneous)
+        if table is not None
+    ]
     if found.simultaneous is not None:
         ax.plot(bounds[-1], color=style.INK, linewidth=0.8, linestyle="--")
     ax.get_legend().remove()
@@ -50,7 +54,10 @@ def _paint_curve(found: Analysis, name: str, ax: Any) -> None:
 
     if model.informative_range is not None:
         # What the data cannot inform may run wild, and must not set the scale.
-        shown = [table.loc[slice(*model.informative_range)] for table in (curves, *bounds, *others.values())]
+        shown = [
+            table.loc[slice(*model.informative_range)]
+            for table in (curves, *bounds, *others.values())
+        ]
         values = np.concatenate([[0.0] * slope, *(table.to_numpy().ravel() for table in shown)])
         values = values[np.isfinite(values)]
         if len(values) > 1 and (margin := 0.3 * np.ptp(values)) > 0:

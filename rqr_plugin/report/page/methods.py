@@ -49,7 +49,9 @@ def _model(found: Analysis) -> list[str]:
         else "The quantiles τ of log risk were estimated without covariates.",
     ]
     if schema.strata:
-        said.append(f"Each stratum of {joined(list(map(str, schema.strata)))} had its own baseline.")
+        said.append(
+            f"Each stratum of {joined(list(map(str, schema.strata)))} had its own baseline."
+        )
     if subjects.varying:
         said.append(
             f"Time-varying terms ({', '.join(subjects.varying_names)}) multiplied the rate by one "
@@ -107,7 +109,9 @@ def _inference(found: Analysis) -> list[str]:
             + (f"; {failed:,} more failed and were left out." if failed else ".")
         )
     if found.effects is not None and found.span is not None and found.span.wide:
-        said.append(f"Effects were averaged over {found.span}, a range that the counts could inform.")
+        said.append(
+            f"Effects were averaged over {found.span}, a range that the counts could inform."
+        )
     if found.constancy is not None:
         count = f"{found.constancy.replicates:,}"
         reference = (
@@ -127,7 +131,9 @@ def _inference(found: Analysis) -> list[str]:
     return said
 
 
-def settings_table(found: Analysis, seed: int | None, versions: dict[str, str] | None) -> dict[str, Any]:
+def settings_table(
+    found: Analysis, seed: int | None, versions: dict[str, str] | None
+) -> dict[str, Any]:
     """The printed summary's facts about the fit, with the formula, the seed and the software."""
     subjects = found.model.subjects
     of_data = data_facts(subjects)

@@ -51,10 +51,14 @@ def p_clause(p: float) -> str:
 def ratio_parts(row: pd.Series, alpha: float) -> tuple[str, str]:
     """The ratio in a row of a summary, and its interval or "". A ratio near 1 gets more digits."""
     level = confidence(alpha)
-    ratio, low, high = (row[f"exp(coef){end}"] for end in ("", f" lower {level}", f" upper {level}"))
+    ratio, low, high = (
+        row[f"exp(coef){end}"] for end in ("", f" lower {level}", f" upper {level}")
+    )
     size = abs(ratio - 1) if math.isnan(low) else high - low
     decimals = min(decimals_for(min(size, ratio)), 12)
-    shown = [f"{v:.{decimals}f}" if 0.5 < v < 2 else number(v, decimals) for v in (ratio, low, high)]
+    shown = [
+        f"{v:.{decimals}f}" if 0.5 < v < 2 else number(v, decimals) for v in (ratio, low, high)
+    ]
     return shown[0], "" if math.isnan(low) else f"{shown[1]} to {shown[2]}"
 
 

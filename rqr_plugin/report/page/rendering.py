@@ -8,16 +8,17 @@ from rqr_plugin.report.page import figures, methods, phrases, tables
 from rqr_plugin.report.page.analysis import Analysis
 from rqr_plugin.report.page.checks import check_cards
 from rqr_plugin.report.page.findings import findings, obstacle, reservations
-from rqr_plugin.report.page.record import Record, part_exclusions, versions
+from rqr_plugin.report.page.record import part_exclusions, versions
 from rqr_plugin.report.summary import fit_notes, informative_note
 from rqr_plugin.report.tables import confidence
 
 
-def render(found: Analysis, record: Record | None, warned: list[str], random_state: Any) -> str:
-    """The page. ``warned`` has the warnings that are not the fit's own, which ``record`` has."""
+def render(
+    found: Analysis, warned: list[str], fitted_with: dict[str, str] | None, random_state: Any
+) -> str:
+    """The page. ``fitted_with`` has the fit's versions, and is None if it left no record."""
     model = found.model
-    left_out, warnings = part_exclusions([*(record["warnings"] if record else []), *warned])
-    fitted_with = record["versions"] if record else None
+    left_out, warnings = part_exclusions(warned)
     seed = methods.known_seed(found, random_state)
     # The page has its own places for the informative range and the warnings.
     said = [informative_note(model), *warnings]
@@ -39,7 +40,7 @@ def render(found: Analysis, record: Record | None, warned: list[str], random_sta
         reservations=reservations(found, len(left_out) + len(warnings)),
         findings=findings(found),
         data=tables.data_table(found),
-        recorded=record is not None,
+        recorded=fitted_with is not None,
         left_out=left_out,
         warnings=warnings,
         notes=notes,
@@ -51,7 +52,7 @@ def render(found: Analysis, record: Record | None, warned: list[str], random_sta
         obstacle=obstacle(found),
         varying=tables.varying_table(found),
         death=tables.death_table(found),
-        checks=check_cards(found),
+        checks=[] if found.checks is None else check_cards(found.checks),
         methods=methods.paragraph(found, seed, fitted_with),
         paper=methods.PAPER,
         settings=methods.settings_table(found, seed, fitted_with),

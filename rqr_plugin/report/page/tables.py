@@ -50,7 +50,7 @@ def data_table(found: Analysis) -> dict[str, Any]:
         phrases.time(found.follow_up_quantile(follow_up.lengths, share))
         for share in (0.25, 0.5, 0.75)
     )
-    total = phrases.time(subjects.weights @ follow_up.lengths)
+    total = phrases.time(float(subjects.weights @ follow_up.lengths))
     facts["time at risk"] = f"median {median} (quartiles {lower} and {upper}); {total} in all"
     features = {"late entry": follow_up.late_entry, "gaps": follow_up.gaps}
     present = phrases.joined([name for name, there in features.items() if there])
@@ -67,7 +67,8 @@ def data_table(found: Analysis) -> dict[str, Any]:
 
 def effects_table(found: Analysis) -> Table | None:
     """The average effects, beside the proportional model's."""
-    names, columns = found.model.names[1:], {}
+    names = found.model.names[1:]
+    columns: dict[str, list[Cell]] = {}
     if found.effects is not None:
         columns |= _ratios("Risk ratio", found.effects, found.alpha)
         columns |= _p_values(found.effects["p"])
@@ -80,7 +81,7 @@ def constancy_table(found: Analysis) -> Table | None:
     """Each effect at the two ends of the range, and the test that it is constant."""
     if found.constancy is None or found.span is None:
         return None
-    columns = {}
+    columns: dict[str, list[Cell]] = {}
     for tau in found.span:
         columns |= _ratios(f"At τ = {tau:g}", found.combined(found.level(tau))[1:], found.alpha)
     p = found.constancy.summary["p"]
