@@ -40,7 +40,8 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
         "--time-col",
         default=parameters(from_event_times)["time_col"].default,
         metavar="NAME",
-        help="The event's time, or the gap before it. (default: %(default)s)",
+        help="The event's time, or the gap before it. For event times in one row a subject, "
+        "their columns, with commas between. (default: %(default)s)",
     )
     taken.add("time_col")
     for layout, convert in (("event-times", from_event_times), ("gap-times", from_gap_times)):

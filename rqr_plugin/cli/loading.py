@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter, from_event_times, from_gap_times, read_events
-from rqr_plugin.cli.signatures import chosen, parameters
+from rqr_plugin.cli.signatures import chosen, parameters, split_names
 from rqr_plugin.data.episodes import merge_episodes
 from rqr_plugin.data.formula import variables
 
@@ -23,7 +23,10 @@ def load(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     if args.layout == "gap-times":
         df = from_gap_times(df, **chosen(from_gap_times, args))
     elif args.layout == "event-times":
-        df = _from_event_times(df, args)
+        df, fit_args["event_col"] = _from_event_times(df, args)
+        if args.origin is not None:
+            # The converted times are measured from it already.
+            fit_args["origin"] = 0
     if args.layout != "intervals":
         fit_args |= {"start_col": "start", "stop_col": "stop"}
     if args.merge_episodes is not None:
@@ -41,15 +44,23 @@ def _named_columns(args: Namespace) -> list[str]:
     """The columns that the flags name, whose headers may differ from them in case or spacing."""
     flags = vars(args) | ({"time_col": None} if args.layout == "intervals" else {})
     names = [name for flag, name in flags.items() if flag.endswith("_col") and name is not None]
+    names += [part for name in names if "," in name for part in split_names(name)]
+    names += [args.origin] if isinstance(args.origin, str) else []
     names += [*(flags.get("strata") or ()), *(flags.get("time_varying") or ())]
     return names + ([] if args.formula is None else list(map(str, variables(args.formula, []))))
 
 
-def _from_event_times(df: pd.DataFrame, args: Namespace) -> pd.DataFrame:
+def _from_event_times(df: pd.DataFrame, args: Namespace) -> tuple[pd.DataFrame, str]:
+    """The converted frame, and the name of its event column."""
     if args.end_col and isinstance(args.event_coding, list) and "0" in args.event_coding:
         raise ValueError("With --end-col, the code 0 closes follow-up. Recode the events as 1.")
     options = chosen(from_event_times, args)
     if args.event_col == "event":
         # A list of events need have no such column.
         options["event_col"] = None
-    return from_event_times(df, **options)
+    for role in ("time_col", "event_col"):
+        # A header may have a comma of its own.
+        if "," in (name := getattr(args, role)) and name not in df.columns:
+            options[role] = split_names(name)
+    wide = isinstance(options["time_col"], list)
+    return from_event_times(df, **options), "event" if wide else args.event_col

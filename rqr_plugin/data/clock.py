@@ -3,6 +3,7 @@
 import datetime
 import numbers
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def read_clock(
     origin, named = schema.origin, schema.origin_col
     names = [schema.start_col, schema.stop_col, *([named] if named in df.columns else [])]
     (start, stop, *given), kind = read_columns(
-        [df[name] for name in names], owners, faults, plain=isinstance(origin, numbers.Real)
+        [df[name] for name in names], owners, faults, plain=means_plain_numbers(origin)
     )
     if origin is None and known is None and start.digits:
         warn(
@@ -68,7 +69,7 @@ def read_clock(
         each = np.full(len(each), np.nan) if len(faults) > before else each
         remedy = f"They come before {named!r}, the origin. Correct one of the two."
     elif origin is not None and not isinstance(origin, str):
-        zero = _shared(origin, kind, start, faults)
+        zero = shared_origin(origin, kind, start, faults)
     elif kind == "numbers" and (origin is None or (known is not None and known.kind != kind)):
         # Numbers given to a model of dates are days on its own scale.
         zero = 0.0
@@ -94,8 +95,15 @@ def read_clock(
     return Clock(begins, ends, (start, stop), origins, absent)
 
 
-def _shared(origin: object, kind: str, start: Times, faults: Faults) -> float:
+def means_plain_numbers(origin: Any) -> bool:
+    """Whether this origin says that times such as 20160210 are no dates."""
+    return isinstance(origin, numbers.Real) and dates.from_digits(np.array([float(origin)])) is None
+
+
+def shared_origin(origin: Any, kind: str, start: Times, faults: Faults) -> float:
     """One origin for everyone, in the units of the times."""
+    if kind == "dates" and isinstance(origin, numbers.Real) and not means_plain_numbers(origin):
+        return float(microseconds(dates.from_digits(np.array([float(origin)])))[0])
     if isinstance(origin, datetime.date) and kind == "dates":
         return float(microseconds(dates.from_objects(pd.Series([origin], dtype=object)))[0])
     if isinstance(origin, numbers.Real) and kind != "dates":

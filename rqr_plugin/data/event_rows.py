@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats
 from rqr_plugin.data.calendars import calendars
+from rqr_plugin.data.clock import means_plain_numbers, shared_origin
 from rqr_plugin.data.columns import ROUNDING, Owners, factorize, spelling
 from rqr_plugin.data.covariates import one_each
 from rqr_plugin.data.faults import Faults
@@ -31,14 +33,17 @@ def read_spans(
     time_cols: Sequence[Hashable],
     end_col: Hashable | None,
     entry_col: Hashable | None,
+    origin: Any,
     owners: Owners,
     faults: Faults,
 ) -> Spans:
-    """Read the times, or raise their faults. Dates become days since entry."""
-    names = [*time_cols, *(name for name in (end_col, entry_col) if name is not None)]
-    columns, kind = read_columns([df[name] for name in names], owners, faults)
+    """Read the times, or raise their faults. Dates become days since ``origin``, or entry."""
+    origin_col = origin if isinstance(origin, str) else None
+    bounds = [name for name in dict.fromkeys((end_col, entry_col, origin_col)) if name is not None]
+    names, plain = [*time_cols, *bounds], means_plain_numbers(origin)
+    columns, kind = read_columns([df[name] for name in names], owners, faults, plain=plain)
     read = dict(zip(names, columns, strict=True))
-    if kind == "dates" and entry_col is None:
+    if kind == "dates" and entry_col is None and origin is None:
         faults.add(
             f"The times in {listed(map(repr, names))} are dates, which do not say when follow-up "
             "began",
@@ -55,16 +60,26 @@ def read_spans(
         )
         return values
 
-    zero = np.zeros(len(owners.ids))
-    entry = zero if entry_col is None else each(entry_col, read[entry_col].values)
+    zero: Any = 0.0
+    if origin_col is not None or (origin is None and kind == "dates"):
+        first = entry_col if origin_col is None else origin_col
+        zero = each(first, read[first].values)[owners.codes]
+    elif origin is not None:
+        zero = shared_origin(origin, kind, columns[0], faults)
     faults.raise_if_any()
-    origin = (entry if kind == "dates" else zero)[owners.codes]
+    remedy = "Measure time from entry." if origin is None else "They come before the origin."
+    entry = np.zeros(len(owners.ids))
     if entry_col is not None:
-        entry = zero if kind == "dates" else each(entry_col, read[entry_col].since(0.0))
-    times = {name: read[name].since(origin) for name in names if name != entry_col}
+        entry = each(entry_col, read[entry_col].since(zero))
+        if origin is not None:
+            entry = elapsed(
+                entry, entry_col, remedy, Owners(np.arange(len(entry)), owners.ids), faults
+            )
+    faults.raise_if_any()
+    times = {name: read[name].since(zero) for name in (*time_cols, end_col) if name is not None}
     for name, values in times.items():
         if entry_col is None:
-            times[name] = elapsed(values, name, "Measure time from entry.", owners, faults)
+            times[name] = elapsed(values, name, remedy, owners, faults)
         else:
             early = owners.of(values < entry[owners.codes])
             faults.add(
@@ -87,10 +102,12 @@ def read_spans(
 
     spans = Spans(np.column_stack([times[name] for name in time_cols]), entry, end)
     known = np.concatenate([spans.times[~np.isnan(spans.times)], [] if end is None else end])
-    if entry_col is None and len(known) and (found := calendars(known, known, tuple(names))):
+    unsaid = entry_col is None and origin is None and len(known)
+    if unsaid and (found := calendars(known, known, tuple(names))):
         warn(
             f"The times in {listed(map(repr, names))} look like dates: {found}. But every "
-            "subject is taken to be watched from 0. Name the column of entry dates in entry_col."
+            "subject is taken to be watched from 0. To start each at its entry, name the column of "
+            "entry dates in origin. If they are meant as they are, pass origin=0."
         )
     return spans
 

@@ -12,7 +12,7 @@ from rqr_plugin.data.converted_deaths import death_times, on_last_rows
 from rqr_plugin.data.covariates import filled_in, varies
 from rqr_plugin.data.event_rows import check_timeless_rows, check_wide, read_spans
 from rqr_plugin.data.faults import Faults, as_pandas, check_frame
-from rqr_plugin.data.schema import check_terminal_coding
+from rqr_plugin.data.schema import check_terminal_coding, read_origin
 from rqr_plugin.data.times import elapsed, read_columns
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 
@@ -28,6 +28,7 @@ def from_event_times(
     *,
     terminal_col: Hashable | None = None,
     terminal_coding: EventCoding = "binary",
+    origin: Any = None,
 ) -> pd.DataFrame:
     """Convert one row an event, or one column an event, into one row an interval.
 
@@ -54,12 +55,16 @@ def from_event_times(
     subjects : pandas.DataFrame, optional
         One row for each subject, those without events too. Its columns join the result.
     entry_col : str, optional
-        The start of follow-up, in the same table as ``end_col``; by default 0. Dates need it,
-        and become days since it.
+        The start of follow-up, in the same table as ``end_col``; by default the origin. Dates
+        need this or ``origin``.
     terminal_col, terminal_coding : optional
         As in ``fit``: a status code, a mark on the row at the time of death, or a column that
         says who died at the end of follow-up. It comes out marking only the last row, and
         follow-up ends there. Pass the same two arguments to ``fit``.
+    origin : str, number or date, optional
+        Where time starts: a column in the same table as ``end_col``, or one value for everyone. By
+        default numbers stay as they are, and dates become days since entry. The result is already
+        measured from it, so do not pass it to ``fit``.
 
     Returns
     -------
@@ -69,6 +74,8 @@ def from_event_times(
     df = check_frame(df) if subjects is None else as_pandas(df)
     subjects = None if subjects is None else check_frame(subjects)
     check_terminal_coding(terminal_col, terminal_coding)
+    origin = read_origin(origin, entry_col or "entry")
+    origin_col = origin if isinstance(origin, str) else None
     time_cols = _several(time_col, df)
     wide = len(time_cols) != 1
     if event_col is None and "event" in df.columns and not wide:
@@ -83,7 +90,7 @@ def from_event_times(
         for name in names:
             faults.require(df, name, role)
     _require(df, faults, id_col=id_col)
-    _require(table, faults, id_col=id_col, end_col=end_col, entry_col=entry_col)
+    _require(table, faults, id_col=id_col, end_col=end_col, entry_col=entry_col, origin=origin_col)
     if terminal_col not in table.columns and not (event_cols and terminal_col == event_name):
         _require(df, faults, terminal_col=terminal_col)
     faults.raise_if_any()
@@ -95,7 +102,7 @@ def from_event_times(
         df = _join(df, subjects, id_col, faults)
     owners = read_ids(df[id_col], faults)
     faults.raise_if_any()
-    spans = read_spans(df, time_cols, end_col, entry_col, owners, faults)
+    spans = read_spans(df, time_cols, end_col, entry_col, origin, owners, faults)
     if wide:
         check_wide(spans.times, time_cols, owners, id_col, faults)
     else:
@@ -116,9 +123,8 @@ def from_event_times(
     time, end = spans.times.ravel(), spans.end
     row = np.repeat(np.arange(len(df)), len(time_cols))
     event = df[event_cols].to_numpy().ravel() if event_cols else np.ones(len(row), dtype=np.int64)
-    rest = df.drop(
-        columns=[c for c in (*time_cols, *event_cols, end_col, entry_col) if c is not None]
-    )
+    used = (*time_cols, *event_cols, end_col, entry_col, origin_col)
+    rest = df.drop(columns=[name for name in used if name is not None])
     if event_name in rest.columns:
         raise DataError(f"The result needs the name {event_name!r}, which a column has. Rename it.")
     rest = filled_in(rest, owners, [terminal_col]).iloc[row].reset_index(drop=True)

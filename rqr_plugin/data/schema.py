@@ -27,6 +27,23 @@ def check_terminal_coding(terminal_col: Hashable | None, coding: Any) -> None:
         raise ValueError("terminal_coding needs terminal_col, which may be the event column.")
 
 
+def read_origin(origin: Any, start_col: Hashable) -> Any:
+    """The argument ``origin`` as None, a column's name, a number or one of Python's dates."""
+    if isinstance(origin, np.datetime64 | pd.Timestamp) or (
+        isinstance(origin, str) and re.match(r"\d{4}-\d\d-\d\d", origin)
+    ):
+        return pd.Timestamp(origin).to_pydatetime()
+    if isinstance(origin, bool) or not (
+        isinstance(origin, str | datetime.date | None)
+        or (isinstance(origin, numbers.Real) and math.isfinite(origin))
+    ):
+        raise ValueError(
+            f"origin must be the name of a column, such as {start_col!r} to start each subject "
+            f"at 0, or one number or date; got {origin!r}."
+        )
+    return origin
+
+
 @dataclass(frozen=True)
 class Schema:
     """The arguments of ``fit`` that name columns, and say how to read them."""
@@ -54,7 +71,7 @@ class Schema:
             names = [] if given is None else given if types.is_list_like(given) else [given]
             object.__setattr__(self, role, tuple(dict.fromkeys(names)))
         self._check_terminal()
-        self._check_origin()
+        object.__setattr__(self, "origin", read_origin(self.origin, self.start_col))
         for role, name in self.roles():
             if not isinstance(name, Hashable):
                 raise ValueError(
@@ -68,23 +85,6 @@ class Schema:
             )
         if both := [name for name in self.strata if name in self.time_varying]:
             raise ValueError(f"Column {both[0]!r} is in both strata and time_varying. Choose one.")
-
-    def _check_origin(self) -> None:
-        origin = self.origin
-        if isinstance(origin, np.datetime64) or (
-            isinstance(origin, str) and re.match(r"\d{4}-\d\d-\d\d", origin)
-        ):
-            object.__setattr__(self, "origin", pd.Timestamp(origin).to_pydatetime())
-        elif isinstance(origin, pd.Timestamp):
-            object.__setattr__(self, "origin", origin.to_pydatetime())
-        elif isinstance(origin, bool) or not (
-            isinstance(origin, str | datetime.date | None)
-            or (isinstance(origin, numbers.Real) and math.isfinite(origin))
-        ):
-            raise ValueError(
-                f"origin must be the name of a column, such as {self.start_col!r} to start each "
-                f"subject at 0, or one number or date; got {origin!r}."
-            )
 
     @property
     def origin_col(self) -> str | None:
