@@ -1,16 +1,27 @@
-"""Checks calibrated by simulating counts from the fitted model and fitting it again."""
+"""Checks calibrated by simulating counts from the fitted model and fitting it again.
 
-from dataclasses import dataclass
+Exposures are held as they are. So are deaths: each subject's risk is drawn given its survival.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import pdtr
+from scipy.special import pdtr, softmax
 
 from rqr_plugin.arrays import Floats, Ints, chunks
+from rqr_plugin.checks.samples import Counts, all_counts, exposure_follows_events, levelled, sampled
+from rqr_plugin.data.identifiability import groups
+from rqr_plugin.estimation.estimator import Estimate
 from rqr_plugin.estimation.risk.posterior import prior_knots
 from rqr_plugin.estimation.risk.prior import Cells
-from rqr_plugin.inference.bootstrap import Refit
-from rqr_plugin.inference.replicates import ReplicateFailure
+from rqr_plugin.estimation.solvers.problem import Solution
+from rqr_plugin.inference.bootstrap import Refit, Resampler
+from rqr_plugin.inference.replicates import ReplicateFailure, run_replicates
+from rqr_plugin.inference.workers import one_blas_thread
+from rqr_plugin.model.assembly import build_estimator
+from rqr_plugin.model.fitted import Model
 
+REPLICATES = 99
 _MOST_BINS = 20
 
 # Quantiles count as crossed if sorting moves one of them this far in log risk.
@@ -28,74 +39,134 @@ def count_bins(counts: Ints, weights: Floats) -> Ints:
 
 
 @dataclass(frozen=True)
-class CountChecks:
-    """The fit of the counts, and the crossing of quantiles. Curves are on the internal scale."""
+class CountFit:
+    """Counts and the curves fitted to them, on the internal scale."""
 
     refit: Refit
-    weights: Floats
+    data: Counts
+    curves: Floats
     cells: Cells
     bins: Ints
     central: slice  # the levels at which crossings are counted
 
-    def observed(self, counts: Ints, weights: Floats) -> Floats:
+    def observed(self) -> Floats:
         """The number of subjects in each bin."""
-        return np.bincount(self.bins.searchsorted(counts, "right") - 1, weights, len(self.bins))
+        places = self.bins.searchsorted(self.data.counts, "right") - 1
+        return np.bincount(places, self.data.weights, len(self.bins))
 
-    def _cell_ends(self, curves: Floats, subjects: Ints | slice) -> tuple[Floats, Floats]:
-        """The expected count at the bottom and the top of each subject's cells."""
-        X, exposure = self.refit.estimator.X[subjects], self.refit.full.exposure[subjects]
-        top = np.exp(prior_knots(X, curves, self.cells)) * exposure[:, None]
-        return np.column_stack([np.zeros(len(top)), top[:, :-1]]), top
+    def _cells(self, data: Counts, rows: slice) -> tuple[Floats, Floats, Floats]:
+        """The expected count at both ends of each subject's cells, and their masses."""
+        knots = prior_knots(self.refit.estimator.X[data.subjects[rows]], self.curves, self.cells)
+        top = np.exp(knots) * data.exposure[rows, None]
+        masses = np.broadcast_to(self.cells.masses / self.cells.masses.sum(), top.shape)
+        if data.survival is not None:
+            # Survival multiplies the prior by γ^(αδ)·exp(−c·γ^α).
+            hazard, died, link = data.survival[rows].T[:, :, None]
+            powers = link * (knots + np.column_stack([knots[:, 0], knots[:, :-1]])) / 2
+            masses = softmax(np.log(masses) + died * powers - np.exp(hazard + powers), axis=1)
+        return np.column_stack([np.zeros(len(top)), top[:, :-1]]), top, masses
 
-    def expected(self, curves: Floats) -> Floats:
-        """The number of subjects that ``curves`` predict for each bin."""
+    def expected(self) -> Floats:
+        """The number of subjects that the curves predict for each bin."""
         # Pool all subjects' rates on one fine scale, where the Poisson has constant spread.
-        step = np.sqrt(2.0 * self.bins[-1] + 50) / 2000
+        step, weights = np.sqrt(2.0 * self.bins[-1] + 50) / 2000, self.data.weights
         pooled = np.zeros(2002)
-        for subjects in chunks(len(self.weights)):
-            bottom, top = self._cell_ends(curves, subjects)
-            masses = np.outer(self.weights[subjects], self.cells.masses).ravel()
+        for rows in chunks(len(weights)):
+            bottom, top, masses = self._cells(self.data, rows)
+            masses = (weights[rows, None] * masses).ravel()
             for node in (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3)):
                 place = np.minimum(np.sqrt(bottom + node * (top - bottom)) / step + 0.5, 2001)
                 pooled += np.bincount(place.astype(np.int64).ravel(), masses, 2002)
-        below = pdtr(self.bins[1:, None] - 1, (step * np.arange(2002)) ** 2) @ pooled / pooled.sum()
-        return np.diff(below, prepend=0.0, append=1.0).clip(0) * self.weights.sum()
+        # Most of the scale is empty when counts are small.
+        used = np.flatnonzero(pooled)
+        below = pdtr(self.bins[1:, None] - 1, (step * used) ** 2) @ pooled[used] / pooled.sum()
+        return np.diff(below, prepend=0.0, append=1.0).clip(0) * weights.sum()
 
-    def crossing(self, curves: Floats) -> tuple[float, float]:
+    def crossing(self) -> tuple[float, float]:
         """The share of subjects whose quantiles cross, and their mean shift when sorted."""
-        X, share, distance = self.refit.estimator.X, 0.0, 0.0
-        for rows in chunks(len(X)):
-            fitted = X[rows] @ curves[self.central].T
+        weights, share, distance = self.data.weights, 0.0, 0.0
+        for rows in chunks(len(weights)):
+            fitted = self.refit.estimator.X[self.data.subjects[rows]] @ self.curves[self.central].T
             moved = np.abs(np.sort(fitted, axis=1) - fitted)
-            share += self.weights[rows] @ (moved.max(axis=1) > CROSSING)
-            distance += self.weights[rows] @ moved.mean(axis=1)
-        return float(share / self.weights.sum()), float(distance / self.weights.sum())
+            share += weights[rows] @ (moved.max(axis=1) > CROSSING)
+            distance += weights[rows] @ moved.mean(axis=1)
+        return float(share / weights.sum()), float(distance / weights.sum())
 
-    def statistics(self, curves: Floats, counts: Ints, weights: Floats) -> Floats:
+    def statistics(self) -> Floats:
         """The Freeman-Tukey distance of the rootogram, and the mean crossing."""
-        misfit = 4 * np.sum(
-            (np.sqrt(self.observed(counts, weights)) - np.sqrt(self.expected(curves))) ** 2
-        )
-        return np.array([misfit, self.crossing(curves)[1]])
+        misfit = 4 * np.sum((np.sqrt(self.observed()) - np.sqrt(self.expected())) ** 2)
+        return np.array([misfit, self.crossing()[1]])
+
+    def fitted_to(self, data: Counts) -> "CountFit":
+        """The fit of other counts, starting from these curves."""
+        size = len(self.refit.estimator.X)
+        totals = (np.bincount(data.subjects, each, size) for each in (data.weights, data.counts))
+        self.refit.require_information(*totals)
+        solution = self.refit.estimator.fit_counts(*data, nearby=self.curves)
+        if not solution.converged:
+            raise ReplicateFailure("did not converge")
+        return replace(self, data=data, curves=solution.curves)
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         """The statistics of one simulated data set."""
-        full, estimator = self.refit.full, self.refit.estimator
         # Subjects that shared a weight had the same count, but their copies need not.
-        subjects = np.repeat(np.arange(len(self.weights)), self.weights.astype(np.int64))
-        chances = self.cells.masses / self.cells.masses.sum()
-        counts = np.empty(len(subjects), dtype=np.int64)
-        for rows in chunks(len(subjects)):
-            bottom, top = self._cell_ends(full.solution.curves, subjects[rows])
-            at = np.arange(len(top)), rng.choice(len(chances), len(top), p=chances)
-            counts[rows] = rng.poisson(rng.uniform(bottom[at], top[at]).clip(max=1e7))
+        data = self.data.one_by_one()
+        bottom, top, masses = self._cells(data, slice(None))
+        cell = np.sum(masses.cumsum(axis=1)[:, :-1] < rng.random((len(top), 1)), axis=1)
+        at = np.arange(len(top)), cell
+        counts = rng.poisson(rng.uniform(bottom[at], top[at]).clip(max=1e7))
+        return self.fitted_to(data._replace(counts=counts)).statistics()
 
-        self.refit.require_information(self.weights, np.bincount(subjects, counts).astype(np.int64))
-        pairs, weights = np.unique(counts * len(self.weights) + subjects, return_counts=True)
-        counts, subjects = np.divmod(pairs, len(self.weights))
-        solution = estimator.fit_counts(
-            subjects, counts, full.exposure[subjects], 1.0 * weights, nearby=full.solution.curves
-        )
-        if not solution.converged:
-            raise ReplicateFailure("did not converge")
-        return self.statistics(solution.curves, counts, 1.0 * weights)
+
+@dataclass(frozen=True)
+class CountChecks:
+    """``statistics`` and ``p`` are for the counts and then the crossing."""
+
+    statistics: Floats
+    p: Floats
+    shown: CountFit  # whose rootogram is drawn
+    crossing_share: float
+    subjects: int  # how many were tested
+    sampled: bool
+    levelled: bool
+    failures: dict[str, int]
+
+
+def _own_fit(model: Model) -> CountFit:
+    subjects, grid, data = model.subjects, model.settings.grid, all_counts(model)
+    estimator = build_estimator(subjects, model.settings, model.scaling)
+    curves = model.scaling.to_internal(model.curves)
+    refit = Refit(
+        estimator,
+        Estimate(Solution(curves), model.baseline, model.exposure),
+        Resampler(subjects.follow_up, estimator.X, subjects.weights, None),
+        groups(subjects.design),
+    )
+    central = slice(grid.searchsorted(0.1), grid.searchsorted(0.9, "right"))
+    bins = count_bins(data.counts, data.weights)
+    return CountFit(refit, data, curves, model.cells(far=False), bins, central)
+
+
+def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> CountChecks:
+    """Read both statistics against those of `REPLICATES` simulated data sets."""
+    own, rng = _own_fit(model), np.random.default_rng(model.settings.seed + 2)
+    data, level = sampled(model, rng), exposure_follows_events(model)
+    if level:
+        data = levelled(model, data, rng)
+    size, share, tested = int(data.weights.sum()), own.crossing()[0], own
+    part = bool(size != own.data.weights.sum())
+    if level or part:
+        try:
+            with one_blas_thread():
+                tested = replace(own, bins=count_bins(data.counts, data.weights)).fitted_to(data)
+        except ReplicateFailure as failure:
+            unknown = np.full(2, np.nan)
+            return CountChecks(
+                unknown, unknown, own, share, size, part, False, {str(failure): REPLICATES}
+            )
+    results, failures = run_replicates(
+        tested, REPLICATES, model.settings.seed + 1, n_jobs, "Simulating", show_progress
+    )
+    found, null = tested.statistics(), np.reshape(results, (-1, 2))
+    p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else np.full(2, np.nan)
+    return CountChecks(found, p, tested if level else own, share, size, part, level, failures)

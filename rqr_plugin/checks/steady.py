@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rqr_plugin.arrays import Floats, changes, chunks
+from rqr_plugin.arrays import Bools, Floats, Ints, changes, chunks
 from rqr_plugin.checks.histories import histories, only_totals
 from rqr_plugin.checks.scores import LEAST_SUBJECTS, worst_of, z_test
 from rqr_plugin.model.fitted import Model
@@ -50,6 +50,11 @@ class Steadiness:
         """Whether the departure is both beyond doubt and large enough to matter."""
         return bool(np.any((self.p < _CLEAR_LEVEL / 2) & (np.abs(self.size) > _CLEAR_SIZE)))
 
+    @property
+    def slight(self) -> bool:
+        """Whether any departure is too small to matter much."""
+        return not np.any(np.abs(self.size) > _CLEAR_SIZE)
+
     def departures(self, level: float) -> list[str]:
         """How the data depart, if they do at this level."""
         if not self.overall[1] <= level:
@@ -67,10 +72,10 @@ class Steadiness:
 class Waits:
     """The stretch of exposure from each event to the next, or to the end of follow-up."""
 
-    subject: Floats
+    subject: Ints
     start: Floats  # u_N
     stop: Floats
-    ended: Floats  # by an event
+    ended: Bools  # by an event
     number: Floats  # N
     total: Floats  # Σ uⱼ
     shape: Floats  # k + N
@@ -115,6 +120,19 @@ class Waits:
             at = np.minimum(self.start * np.exp(edge / self.number), self.stop)
             reached.append(np.sum(own * self.shape * np.log(self.rate + at)))
         return np.histogram(lengths, edges, weights=own * self.ended)[0], np.diff(reached)
+
+    def washout(self, speeds: Floats, weights: Floats) -> float:
+        """The time after an event by which the events most outnumber those expected.
+
+        ``speeds`` are the exposure that each subject gains in a unit of time.
+        """
+        own, speed = weights[self.subject], np.maximum(speeds[self.subject], 1e-300)
+        lengths, excess = (self.stop - self.start) / speed, []
+        gaps = np.quantile(lengths[self.ended], np.linspace(0.02, 0.9, 45))
+        for gap in gaps:
+            rise = np.minimum(gap, lengths) * speed / (self.rate + self.start)
+            excess.append(own @ (self.ended * (lengths <= gap) - self.shape * np.log1p(rise)))
+        return float(gaps[np.argmax(excess)])
 
 
 def steadiness(model: Model) -> Steadiness:

@@ -1,66 +1,125 @@
-"""Checks on follow-up and event times, whose scores have mean 0 if the model holds.
+"""Whether each covariate's effect is the same early and late, as one shared baseline has it.
 
-Both depend on the estimated baseline, so their errors come from the bootstrap.
+With g(t) the share of the stratum's baseline that has passed, a subject's lateness is
+s = ∫ g·(dN − r·de), and the score for a covariate is Σ x·s. The risk r is the one that the fit's
+baseline uses: the posterior mean if it is joint, and count/exposure if not. So the test holds
+wherever that baseline does. What the fitted parameters take up is regressed out of the score.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.stats import rankdata
 
-from rqr_plugin.arrays import Floats, chunks
-from rqr_plugin.estimation.estimator import Estimate
-from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.estimation.risk.posterior import Posterior, pack, prior_knots
-from rqr_plugin.estimation.risk.prior import Cells
-from rqr_plugin.inference.bootstrap import Refit
+from rqr_plugin.arrays import Bools, Floats, chunks
+from rqr_plugin.checks.histories import only_totals, with_spans
+from rqr_plugin.checks.scores import z_test
+from rqr_plugin.estimation.exposure.baseline import locate_windows
+from rqr_plugin.estimation.risk.posterior import Posterior, pack
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.plugins.registry import JOINT
+
+PASSED = np.linspace(0, 1, 41)
 
 
-def event_positions(follow_up: FollowUp, estimate: Estimate) -> Floats:
-    """How far through its subject's exposure each event falls: uniform under the model."""
-    least, most = estimate.baseline.before_events(follow_up)
-    return (least + most) / 2 / np.maximum(estimate.exposure[follow_up.event_subject], 1e-300)
+def _posterior_events(model: Model) -> Floats:
+    """E[γ·e] given the count m, which is (m + 1)·P(m + 1)/P(m)."""
+    follow_up, X, cells = model.subjects.follow_up, model.subjects.design.X, model.cells()
+    survival = None if model.terminal is None else model.terminal.terms(X, follow_up)
+    ratios, exposure = np.zeros(len(X)), np.maximum(model.exposure, 1e-30)
+    for rows in chunks(len(X)):
+        own = None if survival is None else survival[rows]
+        for more, sign in ((0, -1), (1, 1)):
+            blocks = pack(X[rows], follow_up.counts[rows] + more, exposure[rows], None, own)
+            posterior = Posterior(blocks, len(X[rows]), model.curves, cells)
+            ratios[rows] += sign * posterior.log_likelihood()
+    return (follow_up.counts + 1) * np.exp(ratios)
 
 
 @dataclass(frozen=True)
-class TimingChecks:
-    """Scores for follow-up related to risk, and then for each covariate's baseline shape."""
+class Timing:
+    """The timing of a fitted model's events."""
 
-    refit: Refit
-    cells: Cells
+    model: Model
 
-    def risk_ranks(self, estimate: Estimate) -> Floats:
-        """Each subject's posterior mean rank among those like it, less its prior mean."""
-        estimator, curves, cells = self.refit.estimator, estimate.solution.curves, self.cells
-        counts, exposure = estimator.follow_up.counts, np.maximum(estimate.exposure, 1e-30)
-        levels = np.cumsum(cells.masses) / cells.masses.sum()
-        ranks = np.empty(len(counts))
-        for rows in chunks(len(counts)):
-            X = estimator.X[rows]
-            posterior = Posterior(pack(X, counts[rows], exposure[rows]), len(X), curves, cells)
-            ranks[rows] = (levels - posterior.cdf(prior_knots(X, curves, cells))) @ cells.masses
-        return ranks
+    @cached_property
+    def _whole(self) -> Floats:
+        """Each subject's stratum's baseline at its end."""
+        baseline = self.model.baseline
+        return baseline.mean[baseline.timeline.bounds[1:] - 1][self.model.subjects.follow_up.strata]
 
-    def follow_up_ranks(self, weights: Floats) -> Floats:
-        """The rank of each end of follow-up, less what the covariates predict of it."""
-        X, root = self.refit.estimator.X, np.sqrt(weights)
-        ranks = rankdata(self.refit.estimator.follow_up.ends) / len(X)
-        return ranks - X @ np.linalg.lstsq(X * root[:, None], ranks * root, rcond=None)[0]
+    @cached_property
+    def _events(self) -> tuple[Floats, Floats]:
+        """The least and the most that g can be at each event."""
+        follow_up, baseline = with_spans(self.model.subjects.follow_up), self.model.baseline
+        whose, times = follow_up.event_subject, follow_up.times[follow_up.event_time]
+        assert follow_up.event_since is not None
+        low, high = (
+            baseline.mean_at(when, follow_up.strata[whose]) / self._whole[whose]
+            for when in (follow_up.event_since, times)
+        )
+        return low, high
 
-    def scores(self, weights: Floats, estimate: Estimate) -> Floats:
-        """The scores of one weighting of the subjects."""
-        follow_up, X = self.refit.estimator.follow_up, self.refit.estimator.X[:, 1:]
-        shares = weights / weights.sum()
-        related = shares @ (self.follow_up_ranks(weights) * self.risk_ranks(estimate))
+    @cached_property
+    def _windows(self) -> tuple[Floats, Floats, Floats]:
+        """The value of g at both ends of each window, and the events r·de expected in it."""
+        model, follow_up = self.model, self.model.subjects.follow_up
+        owner, baseline = follow_up.window_subject, model.baseline
+        windows = locate_windows(baseline.timeline, follow_up)
+        low, high = (end.read(baseline.mean) / self._whole[owner] for end in windows)
+        events = _posterior_events(model) if model.settings.baseline == JOINT else follow_up.counts
+        risks = events / np.maximum(model.exposure, 1e-100)
+        return low, high, risks[owner] * baseline.window_exposures(follow_up, windows)
 
-        lateness = follow_up.event_count * (event_positions(follow_up, estimate) - 0.5)
-        lateness[weights[follow_up.event_subject] == 0] = 0.0
-        # Dividing by the root of the count keeps a few busy subjects from deciding the test.
-        root = np.sqrt(np.maximum(follow_up.counts, 1))
-        lateness = np.bincount(follow_up.event_subject, lateness, follow_up.n) / root
-        centred = X - np.average(X, axis=0, weights=shares * follow_up.counts / root)
-        return np.append(related, (shares * lateness) @ centred)
+    def _excess(self, at_events: Floats | float, in_windows: Floats | float) -> Floats:
+        """∫ f·(dN − r·de) for each subject, given f at each event and its mean in each window."""
+        follow_up = self.model.subjects.follow_up
+        seen = np.bincount(follow_up.event_subject, follow_up.event_count * at_events, follow_up.n)
+        expected = self._windows[2] * in_windows
+        return seen - np.bincount(follow_up.window_subject, expected, follow_up.n)
 
-    def __call__(self, rng: np.random.Generator) -> Floats:
-        """The scores of one bootstrap replicate."""
-        return self.scores(*self.refit(rng))
+    def tests(self) -> tuple[Floats, Floats]:
+        """The z and the p of each covariate; NaN for one that the strata already account for."""
+        subjects, follow_up = self.model.subjects, self.model.subjects.follow_up
+        X, weights = self.model.scaling.standardise(subjects.design.X)[:, 1:], subjects.weights
+        if only_totals(follow_up) or not X.shape[1]:
+            return np.full(X.shape[1], np.nan), np.full(X.shape[1], np.nan)
+        late = self._excess(sum(self._events) / 2, sum(self._windows[:2]) / 2)
+        level = self._excess(1.0, 1.0)
+        level[np.abs(level) < 1e-7] = 0.0
+        varying = [
+            self._excess(z[follow_up.event_window], z) / max(z.std(), 1e-100)
+            for z in (follow_up.window_z - follow_up.window_z.mean(axis=0)).T
+        ]
+        columns = np.column_stack([X * late[:, None], X * level[:, None], *varying, late, level])
+        # Each stratum has a scale and a trend of its own.
+        for _ in range(2):
+            columns, own = columns[:, :-1], columns[:, -1]
+            totals = np.maximum(np.bincount(follow_up.strata, weights * own**2), 1e-300)
+            for column in columns.T:
+                slopes = np.bincount(follow_up.strata, weights * own * column) / totals
+                column -= slopes[follow_up.strata] * own
+        scores, fitted = np.hsplit(columns, [X.shape[1]])
+        root = np.sqrt(weights)[:, None]
+        fitted = np.where(np.abs(fitted) > 1e-9, fitted, 0.0)
+        scores = scores - fitted @ np.linalg.lstsq(fitted * root, scores * root, rcond=1e-8)[0]
+        z, p = np.transpose([z_test(each, weights, subjects.clusters) for each in scores.T])
+        return z, p
+
+    def excess_by_time(self, members: Bools) -> tuple[Floats, float]:
+        """A group's share of its events by each of `PASSED`, less that expected; and its events."""
+        follow_up, weights = self.model.subjects.follow_up, self.model.subjects.weights * members
+        events = follow_up.event_count * weights[follow_up.event_subject]
+        low, high, expected = self._windows
+        shares = [
+            _share_by(*self._events, events),
+            _share_by(low, high, expected * weights[follow_up.window_subject]),
+        ]
+        return shares[0] - shares[1], max(float(events.sum()), 1.0)
+
+
+def _share_by(low: Floats, high: Floats, masses: Floats) -> Floats:
+    """The share of the masses, each spread evenly from low to high, below each of `PASSED`."""
+    width = np.maximum(high - low, 1e-12)
+    below = [np.sum(masses * np.clip((point - low) / width, 0, 1)) for point in PASSED]
+    return np.array(below) / max(below[-1], 1e-300)

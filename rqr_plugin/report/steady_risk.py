@@ -1,6 +1,6 @@
 """What a failure of the check ``steady risk`` means, and what to do about it."""
 
-from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, steadiness
+from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Steadiness, Waits, steadiness
 from rqr_plugin.model.fitted import Model
 
 FINDINGS = {
@@ -29,3 +29,38 @@ def steady_risk_warning(model: Model) -> str:
         f". {CONSEQUENCES[kinds[0]]} Before you say that an effect changes with risk, see "
         '"steady risk" in check_assumptions().'
     )
+
+
+def _remedy(kind: str, model: Model) -> str:
+    follow_up = model.subjects.follow_up
+    if kind == REGULAR:
+        return (
+            "If a subject cannot have an event for some time after one, take that time out of its "
+            "rows, as merge_episodes(df, gap=) does. No argument mends other regularity: report "
+            "ProportionalIntensityFitter's effects, which do not assume Poisson events."
+        )
+    if kind == DRIFT:
+        return (
+            "Pass a measured state that changes as time_varying=, groups with their own course "
+            "as strata=, or a known exit after which no events can occur as terminal_col=."
+        )
+    raised = "If an event raises the rate for longer, pass that state as time_varying=."
+    if follow_up.event_since is not None:
+        return f"Count episodes, and not single events, between visits. {raised}"
+    gap = Waits.of(model).washout(model.exposure / follow_up.lengths, model.subjects.weights)
+    return (
+        f"Fit episodes, from merge_episodes(df, gap={gap:.2g}): that is about how long the bursts "
+        f"last, but prefer your field's own washout. {raised}"
+    )
+
+
+def steady_risk_advice(found: Steadiness, model: Model, threshold: float) -> str:
+    """Which way the data depart, what that does to the curves, and what to do."""
+    kinds = found.departures(threshold)
+    if not kinds:
+        return "No sign of bursts, of regular spacing, or of risks that drift."
+    words = [
+        f"{FINDINGS[kind].capitalize()}. {CONSEQUENCES[kind]} {_remedy(kind, model)}"
+        for kind in kinds
+    ]
+    return " Also: ".join(words) + " The departure is slight." * found.slight

@@ -66,7 +66,7 @@ def test_informative_range_follows_the_counts():
 def test_no_covariates_and_weights(clean):
     found = check(clean.assign(w=2), formula="1", weights_col="w")
     assert found.rootogram["observed"].sum() == 240
-    assert found.summary["p"].isna().tolist() == [False, False, True, False]
+    assert found.summary["p"].isna().tolist() == [False, False, True, False, False]
 
 
 def test_other_data_are_refused(fitted):

@@ -17,8 +17,8 @@ from statsmodels.stats.multitest import multipletests
 import rqr_plugin
 from helpers import FIXTURES, ROOT, point_fit
 from rqr_plugin import MeanCumulativeFitter, RecurrentQuantileFitter, simulate
+from rqr_plugin.checks import counts
 from rqr_plugin.cli.main import main
-from rqr_plugin.report import diagnostics
 from rqr_plugin.report.page import phrases
 from rqr_plugin.report.page.analysis import Span, holm, reported_span
 from rqr_plugin.report.page.findings import findings
@@ -34,7 +34,7 @@ VARIATION = "Do effects change with risk?"
 def quick_checks():
     """The fewest replicates with which a check can fail."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(diagnostics, "REPLICATES", 19)
+        patch.setattr(counts, "REPLICATES", 19)
         yield
 
 

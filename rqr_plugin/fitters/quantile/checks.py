@@ -25,7 +25,8 @@ class QuantileChecks:
     ) -> Diagnostics:
         """Check the fit, print advice and return the numbers.
 
-        It fits the model about 200 more times, so it takes as long as a default bootstrap.
+        The checks ``counts`` and ``crossing`` fit 99 simulated data sets, each of at most about
+        5,000 subjects. The others need no refit.
 
         Parameters
         ----------
@@ -44,7 +45,7 @@ class QuantileChecks:
         -------
         Diagnostics
             With ``summary``, ``informative_range``, ``rootogram``, ``baseline_shape``,
-            ``crossing_share`` and ``plot()``.
+            ``crossing_share``, ``steady_risk``, ``advice``, ``plot()`` and ``plot_check()``.
         """
         model = self._model
         if df is not None:

@@ -1,4 +1,4 @@
-"""The three panels of ``check_assumptions``."""
+"""The panels of ``check_assumptions``. In each, a good fit stays near the level line."""
 
 from typing import Any
 
@@ -6,72 +6,90 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
+from rqr_plugin.checks.leaving import Leaving
+from rqr_plugin.checks.steady import Steadiness, Waits
+from rqr_plugin.checks.timing import PASSED, Timing
+from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.plots import style
 
+_WAITS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.8, 1.2, 1.8, 2.6, 4])
 
-def plot_diagnostics(
-    rootogram: pd.DataFrame,
-    by_follow_up: pd.DataFrame,
-    by_group: dict[str, tuple[Floats, float]],
-    ax: Any,
-) -> Any:
-    """In each panel, a good fit stays near the horizontal line."""
-    axes = style.panels(ax, 3, (4.0, 3.2))
-    counts, follow_up, timing = axes
 
+def _finish(ax: Any, xlabel: str, ylabel: str, level: float = 0.0) -> None:
+    ax.axhline(level, color=style.GREY, linewidth=0.6)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+
+
+def _say(ax: Any, text: str) -> None:
+    ax.text(0.5, 0.7, text, ha="center", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+
+
+def plot_rootogram(rootogram: pd.DataFrame, levelled: bool, ax: Any) -> None:
+    """Observed counts, hung from those expected."""
     observed, expected = np.sqrt(rootogram["observed"]), np.sqrt(rootogram["expected"])
     places = np.arange(len(rootogram))
-    counts.bar(
+    ax.bar(
         places,
         observed,
         bottom=expected - observed,
         color=style.BAND,
         edgecolor=style.GREY,
         linewidth=0.5,
-        label="observed",
+        label="observed or completed" if levelled else "observed",
     )
-    counts.plot(places, expected, "o-", color=style.INK, markersize=3, label="expected")
-    counts.set_xticks(
-        places, rootogram.index, rotation=90 if len(places) > 12 else 0, fontsize="small"
-    )
-    counts.set(title="Counts", xlabel="events", ylabel="square root of subjects")
-    counts.use_sticky_edges = False
-    counts.margins(y=0.15)
-    counts.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
+    ax.plot(places, expected, "o-", color=style.INK, markersize=3, label="expected")
+    ax.set_xticks(places, rootogram.index, rotation=90 if len(places) > 12 else 0, fontsize="small")
+    ax.use_sticky_edges = False
+    ax.margins(y=0.15)
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
+    _finish(ax, "events in a common exposure" if levelled else "events", "square root of subjects")
 
-    follow_up.errorbar(
-        by_follow_up["end"],
-        by_follow_up["rank"],
-        2 * by_follow_up["error"],
-        fmt="o",
-        color=style.INK,
-    )
-    follow_up.set(
-        title="Follow-up", xlabel="end of follow-up", ylabel="risk rank above expected (± 2 se)"
-    )
 
-    for index, (name, (had, events)) in enumerate(by_group.items()):
-        passed, line = np.linspace(0, 1, len(had)), style.line_style(index)
-        margin = 2 * np.sqrt(passed * (1 - passed) / events)
-        timing.plot(passed, had - passed, label=style.literal(name, 35), **line)
-        timing.fill_between(
-            passed,
-            had - passed - margin,
-            had - passed + margin,
-            color=line["color"],
-            alpha=0.2,
-            linewidth=0,
-        )
-    if by_group:
-        timing.legend(frameon=False, fontsize="small")
+def plot_leaving(leaving: Leaving, ax: Any) -> None:
+    """The risk of those who leave, against that of the subjects then watched."""
+    times, risks, errors = leaving.groups.T
+    if len(times):
+        ax.errorbar(times, risks, 2 * errors, fmt="o", color=style.INK)
     else:
-        timing.text(0.5, 0.7, "no groups to compare", ha="center", transform=timing.transAxes)
-    timing.set(
-        title="Baseline shape",
-        xlabel="share of exposure passed",
-        ylabel="excess share of events (± 2 se)",
-    )
+        _say(ax, "few or none leave early")
+    _finish(ax, "time from entry to leaving", "leavers' excess risk, in sd (± 2 se)")
 
-    for panel in axes:
-        panel.axhline(0, color=style.GREY, linewidth=0.6)
-    return axes
+
+def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
+    """Events over time on either side of the mean of the covariate with the largest ``z``."""
+    if np.isnan(z).all():
+        _say(ax, "nothing to compare")
+    else:
+        design, column = timing.model.subjects.design, 1 + int(np.nanargmax(np.abs(z)))
+        high = design.X[:, column] > design.X[:, column].mean()
+        for index, (side, members) in enumerate((("low", ~high), ("high", high))):
+            (excess, events), line = timing.excess_by_time(members), style.line_style(index)
+            margin = 2 * np.sqrt(PASSED * (1 - PASSED) / events)
+            ax.plot(
+                PASSED, excess, label=style.literal(f"{side} {design.names[column]}", 35), **line
+            )
+            ax.fill_between(
+                PASSED,
+                excess - margin,
+                excess + margin,
+                color=line["color"],
+                alpha=0.2,
+                linewidth=0,
+            )
+        ax.legend(frameon=False, fontsize="small")
+    _finish(ax, "share of the baseline passed", "excess share of events (± 2 se)")
+
+
+def plot_waits(model: Model, steady: Steadiness, ax: Any) -> None:
+    """The rate of events by the time since the last: high at first in bursts, low if regular."""
+    if np.isnan(steady.p).all():
+        _say(ax, "cannot be tested")
+    else:
+        observed, expected = Waits.of(model).by_length(_WAITS, model.subjects.weights)
+        shown = expected >= 2
+        observed, expected = observed[shown], expected[shown]
+        middles, errors = (_WAITS[1:] + _WAITS[:-1])[shown] / 2, 2 / np.sqrt(expected)
+        ax.errorbar(middles, observed / expected, errors, fmt="o-", color=style.INK, markersize=4)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 2))
+    _finish(ax, "time since the last event, in mean waits", "observed / expected (± 2 se)", 1.0)

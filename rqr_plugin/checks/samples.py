@@ -1,0 +1,88 @@
+"""The counts that the simulations imitate: few enough to refit, in exposures that are given."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.checks.histories import histories
+from rqr_plugin.data.identifiability import groups
+from rqr_plugin.estimation.risk.posterior import Posterior, pack, prior_knots
+from rqr_plugin.model.choices import ended_by_events
+from rqr_plugin.model.fitted import Model
+
+# More subjects than this would cost much, and only show faults too small to matter.
+MOST_SUBJECTS = 5000
+_LEAST_MEMBERS = 100  # of each category, on average, in a sample
+
+
+class Counts(NamedTuple):
+    """Rows that stand for ``weights`` subjects each. ``subjects`` are rows of the design."""
+
+    subjects: Ints
+    counts: Ints
+    exposure: Floats
+    weights: Floats
+    survival: Floats | None
+
+    def take(self, rows: Ints, weights: Floats) -> "Counts":
+        """These rows, with new weights."""
+        survival = None if self.survival is None else self.survival[rows]
+        return Counts(
+            self.subjects[rows], self.counts[rows], self.exposure[rows], weights, survival
+        )
+
+    def one_by_one(self) -> "Counts":
+        """A row for each subject."""
+        rows = np.repeat(np.arange(len(self.weights)), self.weights.astype(np.int64))
+        return self.take(rows, np.ones(len(rows)))
+
+
+def all_counts(model: Model) -> Counts:
+    """The fitted subjects."""
+    subjects, follow_up, terminal = model.subjects, model.subjects.follow_up, model.terminal
+    survival = None if terminal is None else terminal.terms(subjects.design.X, follow_up)
+    everyone = np.arange(follow_up.n)
+    return Counts(everyone, follow_up.counts, model.exposure, subjects.weights, survival)
+
+
+def sampled(model: Model, rng: np.random.Generator) -> Counts:
+    """All the subjects, or about `MOST_SUBJECTS` of them, chosen by their covariates alone."""
+    everyone, weights = all_counts(model), model.subjects.weights
+    if weights.sum() <= MOST_SUBJECTS:
+        return everyone
+    chances = np.full(len(weights), MOST_SUBJECTS / weights.sum())
+    for members in groups(model.subjects.design).values():
+        chances[members] = chances[members].clip(_LEAST_MEMBERS / max(float(weights @ members), 1))
+    drawn = rng.binomial(weights.astype(np.int64), chances.clip(max=1))
+    return everyone.take(np.flatnonzero(drawn), 1.0 * drawn[drawn > 0])
+
+
+def exposure_follows_events(model: Model) -> bool:
+    """Whether events end follow-up, open gaps or change the time-varying covariates."""
+    follow_up = model.subjects.follow_up
+    if ended_by_events(follow_up, model.subjects.weights):
+        return True
+    closing = follow_up.times[follow_up.event_time] == follow_up.window_stop[follow_up.event_window]
+    breaks = len(follow_up.window_subject) - follow_up.n
+    return bool(np.sum(closing & ~follow_up.final) >= max(10, 0.3 * breaks))
+
+
+def levelled(model: Model, sample: Counts, rng: np.random.Generator) -> Counts:
+    """Each subject's count in its stratum's median exposure, which its events do not decide.
+
+    For a subject with less, the rest is drawn from the fitted model, given its history.
+    """
+    sample, cells = sample.one_by_one(), model.cells(far=False)
+    strata = model.subjects.follow_up.strata
+    common = pd.Series(model.exposure).groupby(strata).transform("median").to_numpy()
+    seen = histories(model).counts_by(common)[sample.subjects].astype(np.int64)
+
+    X, exposure = model.subjects.design.X[sample.subjects], common[sample.subjects]
+    blocks = pack(X, sample.counts, np.maximum(sample.exposure, 1e-30), None, sample.survival)
+    knots = prior_knots(X, model.curves, cells)
+    below = Posterior(blocks, len(X), model.curves, cells).cdf(knots)
+    logs = [np.interp(*own) for own in zip(rng.random(len(X)), below, knots, strict=True)]
+    unseen = np.exp(logs) * np.maximum(exposure - sample.exposure, 0.0)
+    return sample._replace(counts=seen + rng.poisson(unseen.clip(max=1e7)), exposure=exposure)

@@ -1,0 +1,146 @@
+"""Plain words for what each check found, and the argument that mends each fault."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from rqr_plugin.checks.counts import CROSSING
+from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, Findings
+from rqr_plugin.checks.histories import only_totals
+from rqr_plugin.data.design import Design
+from rqr_plugin.model.choices import ended_by_events
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.plugins.registry import JOINT
+from rqr_plugin.report.steady_risk import steady_risk_advice
+
+_MOST_STRATA = 10
+_TOTALS = "This cannot be tested with totals alone: it needs the times of events."
+
+
+def advise(found: Findings, model: Model, threshold: float) -> dict[str, str]:
+    """A paragraph for each check. None names a subject."""
+    flagged = {check: p <= threshold for check, (_, p) in found.tests.items()}
+    words = {
+        COUNTS: _counts(found, flagged),
+        FOLLOW_UP: _follow_up(found, model, flagged[FOLLOW_UP]),
+        SHAPE: _shape(found, model, flagged[SHAPE]),
+        CROSSED: _crossing(found, flagged[CROSSED]),
+        STEADY: steady_risk_advice(found.steady, model, threshold),
+    }
+    for check, (_, p) in found.tests.items():
+        if np.isnan(p):
+            words[check] = _why_untested(check, model)
+    return words
+
+
+def _why_untested(check: str, model: Model) -> str:
+    if check in (COUNTS, CROSSED):
+        return "This cannot be tested: the fits to simulated counts failed."
+    if check == FOLLOW_UP:
+        return "There is nothing to compare: few subjects, if any, leave before the others."
+    if check == SHAPE and len(model.names) == 1:
+        return "There is nothing to compare: the model has no covariates."
+    if only_totals(model.subjects.follow_up):
+        return _TOTALS
+    if check == STEADY:
+        return "This cannot be tested: too few subjects have a second event."
+    return "There is nothing to compare: each group has its own baseline, or too few events."
+
+
+def _counts(found: Findings, flagged: dict[str, bool]) -> str:
+    counts, notes = found.counts, ""
+    if counts.levelled:
+        notes += (
+            " Events change these subjects' exposure, so their counts are taken over a common one "
+            "and completed from the model where it was not reached. That weakens this check."
+        )
+    if counts.sampled:
+        notes += f" It was tested on a random sample of {counts.subjects:,} subjects."
+    if not flagged[COUNTS]:
+        return f"Observed counts agree with those predicted.{notes}"
+    causes = " and ".join(f'"{check}"' for check in (CROSSED, STEADY) if flagged[check])
+    return (
+        "Observed counts differ from those predicted: see the rootogram. "
+        + (f"The fault under {causes} can cause that, so see to it first. " if causes else "")
+        + "If events were recorded only up to some number, drop the rows after that event, so that "
+        'follow-up ends there, and fit with baseline="joint". No argument mends counts that were '
+        f"rounded or guessed.{notes}"
+    )
+
+
+def _follow_up(found: Findings, model: Model, flagged: bool) -> str:
+    subjects, declared = model.subjects, model.terminal is not None
+    besides = " The terminal event is in the model, and is not counted as leaving." * declared
+    if not flagged:
+        return (
+            f"No sign that length of follow-up is related to risk, given the covariates.{besides}"
+        )
+    sooner = found.leaving.z < 0
+    finding = (
+        f"Subjects at higher risk are followed for {'less' if sooner else 'more'} time, given the "
+        f"covariates, so the curves may be biased.{besides}"
+    )
+    ended = ended_by_events(subjects.follow_up, subjects.weights)
+    if ended and sooner and model.settings.baseline != JOINT:
+        return f'{finding} Events end follow-up here: fit with baseline="joint".'
+    if ended and not sooner:
+        remedy = "If the time after each subject's last event is missing, add a row for it. If not"
+    else:
+        remedy = "To allow for that"
+    if declared:
+        remedy += (
+            f", mark the other exits that depend on risk in column {subjects.schema.terminal_col!r}"
+            " too, and list their codes in terminal_coding=."
+        )
+    else:
+        remedy += (
+            ", mark the rows that end in death, or in drop-out that depends on risk, in a column, "
+            "and pass it as terminal_col=."
+        )
+    return f"{finding} {remedy} If a covariate explains who leaves, add it to formula=."
+
+
+def _grouping_column(design: Design, term: str) -> Hashable | None:
+    """The column behind a coefficient, if it has few enough values to stratify by."""
+    for name, column in design.table.items():
+        own = term == str(name) or term.startswith((f"{name}[", f"C({name})", f"C({name},"))
+        if own and ":" not in term.replace(str(name), "") and column.nunique() <= _MOST_STRATA:
+            return name
+    return None
+
+
+def _shape(found: Findings, model: Model, flagged: bool) -> str:
+    if not flagged:
+        return "No sign that the timing of events differs between groups."
+    z, schema = found.shape[0], model.subjects.schema
+    worst = int(np.nanargmax(np.abs(z)))
+    term = model.names[1 + worst]
+    when = "later" if z[worst] > 0 else "earlier"
+    finding = (
+        f"The timing of events depends on {term}: they come {when} at its higher values. So its "
+        "effect changes over time, and the curves can be biased."
+    )
+    if (column := _grouping_column(model.subjects.design, term)) is not None:
+        strata = [*schema.strata, column] if schema.strata else column
+        return (
+            f"{finding} Fit with strata={strata!r} and keep it in the formula: its coefficient "
+            "then compares the events expected by the horizon."
+        )
+    return (
+        f"{finding} Split the rows at a time, add a column that is 0 before it and {term} after "
+        "it, and pass that as time_varying=. Or cut it into a few groups, and pass them as strata=."
+    )
+
+
+def _crossing(found: Findings, flagged: bool) -> str:
+    share = (
+        f"Fitted quantiles cross, by more than {CROSSING} in log risk, "
+        f"for {found.counts.crossing_share:.1%} of subjects"
+    )
+    if not flagged:
+        return f"{share}: no more than chance would give. Predictions sort them."
+    return (
+        f"{share}, and they cross more than chance would give. Some effect is not linear at every "
+        'level. In formula=, give a continuous covariate a spline, as in "bs(x, df=4)", or add a '
+        "transform or an interaction."
+    )
