@@ -11,6 +11,7 @@ from rqr_plugin.inference.replicates import describe_failures
 from rqr_plugin.model.assembly import CONDITIONAL, needs_pieces
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
+from rqr_plugin.report.steady_risk import steady_risk_warning
 from rqr_plugin.report.tables import wald_table
 
 _VAGUE_LINK = 1.0  # a standard error
@@ -91,6 +92,8 @@ def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
         notes.append(informative_note(model))
     if not model.shows_frailty:
         notes.append(no_frailty_note(model))
+    if unsteady := steady_risk_warning(model):
+        notes.append(unsteady)
     if model.horizon_noise() > 0.15:
         notes.append(
             "Few subjects are followed to the horizon, which makes the intercept imprecise. An "
@@ -127,7 +130,7 @@ def no_frailty_note(model: Model) -> str:
 
 def constancy_cautions(model: Model, reference: str) -> list[str]:
     """Reasons not to take a constancy test at its word."""
-    notes = [no_frailty_note(model)]
+    notes = [no_frailty_note(model), steady_risk_warning(model)]
     if reference == "null" and not all(pull.converged for pull in model.null_fits.values()):
         notes.append(
             "A fit with flat slopes did not converge, so the p-values may be wrong. Look for a "
