@@ -81,6 +81,13 @@ def _clustered(seed: int, n: int) -> Case:
     return Case(df, drawn.fit_args | {"cluster_col": "site"})
 
 
+def _many_strata(seed: int, n: int) -> Case:
+    """Give each twenty subjects a baseline of their own."""
+    case = world("plain")(seed, n)
+    df = case.df.assign(site=case.df["id"] % max(n // 20, 1))
+    return Case(df, case.fit_args | {"strata": "site"})
+
+
 def _paper(design: str) -> Maker:
     return lambda seed, n: Case(draw(design, seed, n)[0])
 
@@ -106,6 +113,7 @@ SOUND: dict[str, Maker] = {
     "capped, in days": in_days(world("capped")),
     "strata in the formula": world("arms"),
     "strata": world("centres"),
+    "strata of 20 subjects": _many_strata,
     "age as time": world("age"),
     "late entry and gaps": lambda seed, n: Case(
         with_gaps(draw("lognormal-5", seed, n)[0], seed)[0]

@@ -3,6 +3,7 @@
 Exposures are held as they are. So are deaths: each subject's risk is drawn given its survival.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,8 @@ from rqr_plugin.model.assembly import build_estimator
 from rqr_plugin.model.fitted import Model
 
 REPLICATES = 99
+# If this many of the first few are as extreme as the data, the rest are not worth fitting.
+_FIRST, _SETTLED = 19, 4
 _MOST_BINS = 20
 
 # Quantiles count as crossed if sorting moves one of them this far in log risk.
@@ -148,7 +151,7 @@ def _own_fit(model: Model) -> CountFit:
 
 
 def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> CountChecks:
-    """Read both statistics against those of `REPLICATES` simulated data sets."""
+    """Read both statistics against those of up to `REPLICATES` simulated data sets."""
     own, rng = _own_fit(model), np.random.default_rng(model.settings.seed + 2)
     data, level = sampled(model, rng), exposure_follows_events(model)
     if level:
@@ -164,9 +167,13 @@ def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> Count
             return CountChecks(
                 unknown, unknown, own, share, size, part, False, {str(failure): REPLICATES}
             )
-    results, failures = run_replicates(
-        tested, REPLICATES, model.settings.seed + 1, n_jobs, "Simulating", show_progress
-    )
-    found, null = tested.statistics(), np.reshape(results, (-1, 2))
+    found, null, failures = tested.statistics(), np.empty((0, 2)), Counter[str]()
+    for count, offset in ((_FIRST, 1), (REPLICATES - _FIRST, 3)):
+        if count > 0 and (null >= found).sum(axis=0).min() < _SETTLED:
+            results, failed = run_replicates(
+                tested, count, model.settings.seed + offset, n_jobs, "Simulating", show_progress
+            )
+            null = np.vstack([null, *results])
+            failures.update(failed)
     p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else np.full(2, np.nan)
     return CountChecks(found, p, tested if level else own, share, size, part, level, failures)

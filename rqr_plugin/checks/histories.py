@@ -93,39 +93,99 @@ def only_totals(follow_up: FollowUp) -> bool:
     return bool(follow_up.final.all())
 
 
-def histories(model: Model, *, rest: bool = False) -> Histories:
-    """Place the events. One that is known only to a day or a visit falls at random within it.
+class _Placed(NamedTuple):
+    """For each single event: its entry in the follow-up, and how far through its span it falls."""
 
-    Some records keep at most one event a day. If these do, ``rest`` stops the clock from an event
-    to the end of its day.
-    """
-    follow_up, exposure = model.subjects.follow_up, model.exposure
+    entry: Ints
+    share: Floats
+    least: Floats  # the subject's exposure at both ends of the span
+    most: Floats
+
+    @property
+    def position(self) -> Floats:
+        return self.least + self.share * (self.most - self.least)
+
+
+def _place(model: Model) -> _Placed:
+    follow_up = model.subjects.follow_up
     least, most = model.baseline.before_events(with_spans(follow_up))
     if only_totals(follow_up) and follow_up.counts.max() > 1:
         least = np.zeros(len(least))
     entry = np.repeat(np.arange(len(least)), follow_up.event_count)
-    subject = follow_up.event_subject[entry]
     # Lined up by their data, so that ids and the order of rows do not change the draws.
     keys = (model.subjects.design.X @ model.curves.mean(axis=0), follow_up.ends, follow_up.counts)
-    place = np.argsort(np.lexsort(keys))[subject]
-    shares = np.empty(len(entry))
-    shares[np.argsort(place, kind="stable")] = np.random.default_rng(0).random(len(entry))
+    place = np.argsort(np.lexsort(keys))[follow_up.event_subject[entry]]
+    # One seed for all data would push every data set's test the same way.
+    shares, rng = np.empty(len(entry)), np.random.default_rng([len(entry), len(least)])
+    shares[np.argsort(place, kind="stable")] = rng.random(len(entry))
     if len(entry) > len(least):
         shares = shares[np.lexsort((shares, entry))]
-    found = Histories(subject, least[entry] + shares * (most - least)[entry], exposure)
-    if not (rest and _one_at_a_time(follow_up, least, most)):
-        return found
-    unseen = np.where(np.roll(changes(entry), -1), most[entry] - found.position, 0.0)
+    return _Placed(entry, shares, least[entry], most[entry])
+
+
+def histories(model: Model) -> Histories:
+    """Place the events. One that is known only to a day or a visit falls at random within it."""
+    placed = _place(model)
+    subject = model.subjects.follow_up.event_subject[placed.entry]
+    return Histories(subject, placed.position, model.exposure)
+
+
+def spacings(model: Model) -> Histories:
+    """As `histories`, less the exposure that would make a Poisson process look regular.
+
+    That is what an event adds to the fitted baseline just after it and, in records that keep at
+    most one event a day, the rest of its day.
+    """
+    follow_up, placed = model.subjects.follow_up, _place(model)
+    subject = follow_up.event_subject[placed.entry]
+    last, rest = np.roll(changes(subject), -1), np.zeros(len(subject))
+    if _one_at_a_time(follow_up, placed):
+        # The first event of a day comes early in it, the more so the likelier such a day is.
+        rates = (follow_up.counts / np.maximum(model.exposure, 1e-100))[subject]
+        chance = np.clip(rates * (placed.most - placed.least), 1e-9, 0.95)
+        placed = placed._replace(share=np.log1p(-placed.share * chance) / np.log1p(-chance))
+        rest = np.roll(changes(placed.entry), -1) * (placed.most - placed.position)
+    found = Histories(subject, placed.position, model.exposure)
+    waits = np.where(last, model.exposure[subject], np.roll(found.position, -1)) - found.position
+    reach, own = _own_part(model, placed)
+    unseen = rest + own * np.maximum(np.minimum(reach, waits) - rest, 0.0)
     position = found.position - (found.running_sum(unseen) - unseen)
-    left = np.maximum(exposure - np.bincount(subject, unseen, follow_up.n), 0.0)
+    left = np.maximum(model.exposure - np.bincount(subject, unseen, follow_up.n), 0.0)
     return Histories(subject, position, left)
 
 
-def _one_at_a_time(follow_up: FollowUp, least: Floats, most: Floats) -> bool:
+def _own_part(model: Model, placed: _Placed) -> tuple[Floats, Floats]:
+    """The exposure left in each event's piece of the baseline, and its subject's share so far.
+
+    A piece's rate is proportional to its events, so that share of the rate is the subject's own.
+    """
+    follow_up, baseline = with_spans(model.subjects.follow_up), model.baseline
+    assert follow_up.event_since is not None
+    subject, window = follow_up.event_subject[placed.entry], follow_up.event_window[placed.entry]
+    strata, times = follow_up.strata[subject], follow_up.times[follow_up.event_time[placed.entry]]
+    low, high = (baseline.mean_at(t, strata) for t in (follow_up.event_since[placed.entry], times))
+    level = low + placed.share * (high - low)
+    # The strata's means are laid end to end, so that one search serves them all.
+    apart = 2 * baseline.mean.max()
+    edges = baseline.mean + apart * baseline.timeline.strata
+    piece = np.minimum(
+        edges.searchsorted(level + apart * strata), baseline.timeline.bounds[1:][strata] - 1
+    )
+    if model.subjects.follow_up.event_since is None:
+        closes = (times == follow_up.window_stop[window]) & ~follow_up.final[placed.entry]
+        window = window + closes
+        level = np.where(closes, baseline.mean_at(follow_up.window_start[window], strata), level)
+    reach = (baseline.mean[piece] - level) * np.exp(follow_up.window_z @ baseline.effects)[window]
+    order, weights = np.arange(len(piece)), model.subjects.weights[subject]
+    so_far = 1 + order - np.maximum.accumulate(order * (changes(subject) | changes(piece)))
+    return reach, so_far * weights / np.bincount(piece, weights)[piece]
+
+
+def _one_at_a_time(follow_up: FollowUp, placed: _Placed) -> bool:
     """Whether same-day events are rare. By chance they are half as common as next-day ones."""
     if follow_up.event_since is not None:
         return False
-    next_day = ~changes(follow_up.event_subject)[1:] & (
-        least[1:] - most[:-1] < (most - least)[1:] / 2
-    )
+    entry, _, least, most = placed
+    follows = (changes(entry) & ~changes(follow_up.event_subject[entry]))[1:]
+    next_day = follows & (least[1:] - most[:-1] < (most - least)[1:] / 2)
     return bool(np.sum(follow_up.event_count - 1) <= 0.1 * next_day.sum())

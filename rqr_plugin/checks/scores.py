@@ -9,11 +9,17 @@ from rqr_plugin.arrays import Floats, Ints
 LEAST_SUBJECTS = 10
 
 
-def z_test(scores: Floats, weights: Floats, clusters: Ints | None) -> tuple[float, float]:
-    """The total over its robust standard error, and the two-sided p-value; NaN if it has none."""
+def z_test(
+    scores: Floats, weights: Floats, clusters: Ints | None, leverage: Floats | float = 0.0
+) -> tuple[float, float]:
+    """The total over its robust standard error, and the two-sided p-value; NaN if it has none.
+
+    Scores that are residuals have lost the share ``leverage`` of their variance.
+    """
     if np.sum(weights[np.abs(scores) > 1e-9]) < LEAST_SUBJECTS:
         return np.nan, np.nan
     total = np.sum(weights * scores)
+    scores = scores / np.sqrt(1 - np.minimum(leverage, 0.9))
     if clusters is None:
         z = total / np.sqrt(np.sum(weights * scores**2))
         return float(z), float(2 * stats.norm.sf(abs(z)))

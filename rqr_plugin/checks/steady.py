@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes, chunks
-from rqr_plugin.checks.histories import histories, only_totals
+from rqr_plugin.checks.histories import only_totals, spacings
 from rqr_plugin.checks.scores import LEAST_SUBJECTS, worst_of, z_test
 from rqr_plugin.model.fitted import Model
 
@@ -84,7 +84,7 @@ class Waits:
     @classmethod
     def of(cls, model: Model) -> "Waits":
         """The waits of the fitted subjects."""
-        past = histories(model, rest=True)
+        past = spacings(model)
         subject, (shape, rates) = past.subject, past.frailty(model)
         ended = ~np.roll(changes(subject), -1)
         start = np.maximum(past.position, 1e-6 * past.exposure[subject] + 1e-100)

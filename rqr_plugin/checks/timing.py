@@ -93,9 +93,11 @@ class Timing:
         ]
         columns = np.column_stack([X * late[:, None], X * level[:, None], *varying, late, level])
         # Each stratum has a scale and a trend of its own.
+        leverage = np.zeros(follow_up.n)
         for _ in range(2):
             columns, own = columns[:, :-1], columns[:, -1]
             totals = np.maximum(np.bincount(follow_up.strata, weights * own**2), 1e-300)
+            leverage += own**2 / totals[follow_up.strata]
             for column in columns.T:
                 slopes = np.bincount(follow_up.strata, weights * own * column) / totals
                 column -= slopes[follow_up.strata] * own
@@ -103,7 +105,9 @@ class Timing:
         root = np.sqrt(weights)[:, None]
         fitted = np.where(np.abs(fitted) > 1e-9, fitted, 0.0)
         scores = scores - fitted @ np.linalg.lstsq(fitted * root, scores * root, rcond=1e-8)[0]
-        z, p = np.transpose([z_test(each, weights, subjects.clusters) for each in scores.T])
+        z, p = np.transpose(
+            [z_test(each, weights, subjects.clusters, leverage) for each in scores.T]
+        )
         return z, p
 
     def excess_by_time(self, members: Bools) -> tuple[Floats, float]:

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
-from rqr_plugin.checks import counts
 from rqr_plugin.checks.counts import CountFit
 from rqr_plugin.checks.findings import COUNTS, FOLLOW_UP, SHAPE, STEADY, Findings
 from rqr_plugin.exceptions import choose, warn
@@ -115,7 +114,7 @@ def diagnose(
     if failures := found.counts.failures:
         reasons = "; ".join(f"{n} {why}" for why, n in list(failures.items())[:5])
         warn(
-            f"In check_assumptions, {sum(failures.values())} of {counts.REPLICATES} simulated "
+            f"In check_assumptions, {sum(failures.values())} simulated "
             f"data sets are left out: {reasons}. If a category is rare, merge it with another.",
             ConvergenceWarning,
         )

@@ -25,8 +25,8 @@ class QuantileChecks:
     ) -> Diagnostics:
         """Check the fit, print advice and return the numbers.
 
-        The checks ``counts`` and ``crossing`` fit 99 simulated data sets, each of at most about
-        5,000 subjects. The others need no refit.
+        The checks ``counts`` and ``crossing`` fit 99 simulated data sets, or 19 if both clearly
+        pass, each of at most about 5,000 subjects. The others need no refit.
 
         Parameters
         ----------
