@@ -1,7 +1,5 @@
 """Look the plugins up and join them to the data."""
 
-import numpy as np
-
 from rqr_plugin.data.identifiability import groups
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
@@ -12,7 +10,7 @@ from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.estimation.solvers.equations import DeathRate
 from rqr_plugin.estimation.solvers.exposures import Exposures
-from rqr_plugin.estimation.solvers.fixed_point import differentiable, make_guide
+from rqr_plugin.estimation.solvers.fixed_point import differentiable, least_damping, make_guide
 from rqr_plugin.estimation.solvers.methods import smoothed
 from rqr_plugin.estimation.solvers.terms import Mapper
 from rqr_plugin.inference.bootstrap import Refit, Resampler
@@ -68,7 +66,7 @@ def prepare_refit(
         if differentiable(equations):
             derivative = Derivative(equations, full.root.u, full.root.raw, share_out)
             # A replicate of small data lands too far away for the derivative to be trusted whole.
-            damping = float(np.clip(40 / weights.sum(), 1e-3, 0.1))
+            damping = max(min(40 / weights.sum(), 0.1), least_damping(equations))
             full = full._replace(guide=make_guide(derivative.gap(), damping))
     resample = Resampler(subjects.follow_up, estimator.X, weights, subjects.clusters)
     return Refit(estimator, full, resample, groups(subjects.design)), derivative

@@ -11,7 +11,7 @@ from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.kernels.cholesky import solve_in_place
 from rqr_plugin.estimation.kernels.compiled import helper, kernel
 from rqr_plugin.estimation.kernels.knots import Cells
-from rqr_plugin.estimation.kernels.lanes import WIDTH, load, scratch, store
+from rqr_plugin.estimation.kernels.lanes import WIDTH, load, scratch, spread, store
 from rqr_plugin.estimation.kernels.posterior import (
     MEANS,
     Blocks,
@@ -29,6 +29,8 @@ EXACT = 1e-7
 NO_MEANS = np.empty(0)
 
 _KEPT_BLOCKS = 256
+# Blocks are added up this many at a time, since with many covariates the sums outgrow the cache.
+_GROUP = 8
 _MAX_PASSES = 5000
 _LONGEST_STEP = 1.0
 
@@ -67,38 +69,43 @@ def _moments(
     """
     count, p = trials.shape
     x, terms, size = blocks.x, out.shape[1], len(cells.masses)
-    points, cdf, density = scratch(count), scratch(count), scratch(count)
-    products, sums, last = scratch(terms), scratch(count * terms), len(memory) - 1
-    for block in range(len(x)):
-        work = view(memory[block if block < last else last], size)
-        if fresh or (block >= last and len(x) > len(memory)):
-            build(blocks, block, curves, cells, work)
-        if fresh and len(means):
-            posterior_means(blocks, block, work, size, means[block * MEANS * WIDTH :])
-        fitted_values(x, block, trials, points)
-        read(load(blocks.offsets, block), work, size, count, points, cdf, density)
+    points, cdf, density = scratch(count), scratch(_GROUP * count), scratch(_GROUP * count)
+    products, sums, last = scratch(_GROUP), scratch(count * terms), len(memory) - 1
+    for first in range(0, len(x), _GROUP):
+        members = _GROUP if first + _GROUP <= len(x) else len(x) - first
+        for g in range(members):
+            block, at = first + g, g * count * WIDTH
+            work = view(memory[block if block < last else last], size)
+            if fresh or (block >= last and len(x) > len(memory)):
+                build(blocks, block, curves, cells, work)
+            if fresh and len(means):
+                posterior_means(blocks, block, work, size, means[block * MEANS * WIDTH :])
+            fitted_values(x, block, trials, points)
+            read(load(blocks.offsets, block), work, size, count, points, cdf[at:], density[at:])
+        for g in range(members, _GROUP):
+            store(products, g, spread(0.0))
 
         term = p
         for i in range(p):
-            weighted = load(blocks.weights, block) * load(x, block * p + i)
-            store(products, i, weighted)
-            for j in range(i + 1):
-                store(products, term, weighted * load(x, block * p + j))
-                term += 1
-        for k in range(count):
-            below, height = load(cdf, k), load(density, k)
-            at = k * terms
-            for term in range(p):
-                store(sums, at + term, load(sums, at + term) + below * load(products, term))
-            for term in range(p, terms):
-                store(sums, at + term, load(sums, at + term) + height * load(products, term))
+            # Column -1 stands for the gradient's term, which has no second factor.
+            for j in range(-1, i + 1):
+                for g in range(members):
+                    row = (first + g) * p
+                    product = load(blocks.weights, first + g) * load(x, row + i)
+                    store(products, g, product if j < 0 else product * load(x, row + j))
+                values, at = (cdf, i * count) if j < 0 else (density, term * count)
+                term += j >= 0
+                for k in range(count):
+                    total = load(sums, at + k)
+                    for g in range(_GROUP):
+                        total = total + load(values, g * count + k) * load(products, g)
+                    store(sums, at + k, total)
 
     for k in range(count):
         for term in range(terms):
-            total = 0.0
+            out[k, term] = 0.0
             for lane in range(WIDTH):
-                total += sums[(k * terms + term) * WIDTH + lane]
-            out[k, term] = total
+                out[k, term] += sums[(term * count + k) * WIDTH + lane]
 
 
 @helper

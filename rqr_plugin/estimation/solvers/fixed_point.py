@@ -43,6 +43,7 @@ _MOST_LEVELS = 120
 MOST_UNKNOWNS = 6000
 # A guide need not be exact, so it is made from about this many subjects.
 _SAMPLE = 8000
+_MOST_DAMPING = 0.1
 # Compiled code cannot be interrupted, so come back after about this many subject-steps.
 _BURST = 100_000
 
@@ -76,6 +77,11 @@ class Nearby(NamedTuple):
 def differentiable(equations: Equations) -> bool:
     """Whether the system is small enough for its derivative."""
     return len(equations.taus) <= _MOST_LEVELS and equations.size <= MOST_UNKNOWNS
+
+
+def least_damping(equations: Equations) -> float:
+    """The smallest δ. More covariates make more curves cross, where the derivative jumps."""
+    return float(np.clip((equations.X.shape[1] / 120) ** 2, 1e-3, _MOST_DAMPING))
 
 
 def make_guide(gap: Floats, damping: float) -> Floats | None:
@@ -176,7 +182,8 @@ def solve(
         if done >= due and differentiable(equations):
             curves = u[: change.size].reshape(change.shape)
             gap = Derivative(_sample(equations), u, curves + change).gap()
-            guide = make_guide(gap, float(np.clip(2 * course.status[MOVED], 1e-3, 0.1)))
+            damping = np.clip(2 * course.status[MOVED], least_damping(equations), _MOST_DAMPING)
+            guide = make_guide(gap, damping)
             course, guides = new_course(len(u), guide, course.status[ACCURACY]), guides + 1
         if done >= due:
             due = done + (6 + cost) * 1.4**guides
