@@ -115,12 +115,12 @@ def main(argv: list[str] | None = None) -> None:
         table.append(vars(case) | labels | {"data sets": len(runs), **means})
 
     for case in [SIZE[3], OTHERS[2]] if args.quick else SIZE + OTHERS:
-        count = 2 if args.quick else 200 if case.world else 500
+        count = 2 if args.quick else 100 if case.world else 500 if case in SIZE else 200
         add(tests, case, repeat(args, count, against_null, case), reference="null")
     for case in SIZE[3:4] if args.quick else SIZE:
         # The default takes the bootstrap only on rich data with frailty, so those get most.
         count = (
-            2 if args.quick else 40 if case.frailty == "none" else 500 if case.events > 3 else 200
+            2 if args.quick else 20 if case.frailty == "none" else 500 if case.events > 3 else 60
         )
         runs = repeat(args, count, with_replicates, case, replicates)
         for reference in ("bootstrap", "auto"):

@@ -1,6 +1,7 @@
 """Bias and coverage in simulated worlds beyond the paper's design, with and without their option.
 
-Bias is measured on many point fits, and coverage on fewer that have replicates.
+Each data set has only a few replicates, and their variance is pooled over a world's data sets. So
+coverage reflects bias and the mean size of the standard errors, but not their spread.
 """
 
 from typing import Any
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError
-from scipy import stats
 
 from common import options, record, repeat
 from designs import draw
@@ -16,6 +16,7 @@ from rqr_plugin import RecurrentQuantileFitter
 from worlds import WORLDS, Drawn, draw_world
 
 LEVELS = np.arange(3, 10) / 10
+REPLICATES = 4
 
 
 def _levels(world: str) -> np.ndarray:
@@ -69,6 +70,13 @@ def _bias(runs: list[pd.DataFrame]) -> pd.Series:
     return errors.abs().groupby("part").max()
 
 
+def _coverage(runs: list[pd.DataFrame]) -> pd.Series:
+    """The mean coverage of 95% intervals in each part, with each estimate's pooled variance."""
+    found = pd.concat(runs).dropna().reset_index(names="row")
+    variance = (found["se(coef)"] ** 2).groupby([found["part"], found["row"]]).transform("mean")
+    return (found["error"] ** 2 <= 1.959964**2 * variance).groupby(found["part"]).mean()
+
+
 def on_papers_design(seed: int, design: str, n: int) -> list[float]:
     """The mean squared errors of the default and of the joint baseline."""
     df, truth = draw(design, seed, n)
@@ -83,39 +91,37 @@ def on_papers_design(seed: int, design: str, n: int) -> list[float]:
 def main(argv: list[str] | None = None) -> None:
     """Write worlds.csv and worlds-joint.csv."""
     args = options(__doc__, argv)
-    points, others, covered, replicates = (2, 1, 1, 4) if args.quick else (200, 30, 50, 40)
-    rows = []
+    sets = {400: 2, 1500: 2} if args.quick else {400: 60, 1000: 120, 1500: 120}
+    others, rows = 1 if args.quick else 15, []
     for world in ["recent", "death-1"] if args.quick else WORLDS:
-        sizes = [400, 1000] if WORLDS[world].link is None else [1500]
-        for n in sizes[:1] if args.quick else sizes:
-            runs = repeat(args, points, estimates, world, n, 0)
+        sizes = [n for n in sets if (n == 1500) == (WORLDS[world].link is not None)]
+        for n in sizes:
+            runs = repeat(args, sets[n], estimates, world, n, REPLICATES)
             row = {
                 "world": world,
                 "subjects": n,
-                "events": np.mean([r["events"].mean() for r in runs]),
+                "events": np.mean([run["events"].mean() for run in runs]),
+                "not converged": sum(not run["converged"].all() for run in runs),
+                **_bias(runs).add_prefix("bias: "),
+                **_coverage(runs).add_prefix("coverage: "),
             }
-            row["not converged"] = sum(not run["converged"].all() for run in runs)
-            row |= _bias(runs).add_prefix("bias: ").to_dict()
-            if n == sizes[-1] or args.quick:
+            if n == sizes[-1]:
                 ignoring = [
                     run for run in repeat(args, others, without_option, world, n) if len(run)
                 ]
                 row |= _bias(ignoring).add_prefix("bias without: ").to_dict() if ignoring else {}
-            both = pd.concat(repeat(args, covered, estimates, world, n, replicates)).dropna()
-            # With this few replicates, the error of the standard error matters.
-            inside = both["error"].abs() <= stats.t.ppf(0.975, replicates - 1) * both["se(coef)"]
-            row |= inside.groupby(both["part"].array).mean().add_prefix("coverage: ").to_dict()
             rows.append(row)
+    paired = 2 if args.quick else 100
     joint = [
-        (design, *np.sqrt(np.mean(repeat(args, points, on_papers_design, design, 500), axis=0)))
+        (design, *np.sqrt(np.mean(repeat(args, paired, on_papers_design, design, 500), axis=0)))
         for design in ("normal", "t3", "heteroscedastic")
     ]
     tables = {
         "": pd.DataFrame(rows),
         "-joint": pd.DataFrame(joint, columns=["design", "rmse: default", "rmse: joint"]),
     }
-    sets = {"bias": points, "bias without": others, "coverage": covered}
-    record(args, "worlds", tables, {"data sets": sets, "replicates": replicates})
+    counts = {"by subjects": sets, "without the option": others, "on the paper's design": paired}
+    record(args, "worlds", tables, {"data sets": counts, "replicates": REPLICATES})
 
 
 if __name__ == "__main__":

@@ -87,18 +87,18 @@ def covered(seed: int, name: str, n: int, replicates: int) -> float:
 def main(argv: list[str] | None = None) -> None:
     """Write linearised.csv and linearised-coverage.csv."""
     args = options(__doc__, argv)
-    n, paired, sets, replicates = (600, 1, 1, 10) if args.quick else (5000, 4, 200, 100)
+    n, paired, sets, replicates = (600, 1, 1, 10) if args.quick else (5000, 2, 60, 30)
     rows, coverage = [], []
     for name in CASES[1:2] if args.quick else CASES:
         runs = pd.DataFrame(repeat(args, paired, ratios, name, n, replicates))
         rows += [{"case": name} | run for run in runs.to_dict("records")]
     for name in CASES[1:2] if args.quick else ["1 event", "3 events", "13 events", "death-1"]:
         count = sets if name in DESIGNS else -(-sets // 2)
-        shares = pd.Series(repeat(args, count, covered, name, n, replicates))
+        shares = pd.Series(repeat(args, count, covered, name, n, 200))
         row = {"case": name, "data sets": count, "linearised": shares.notna().mean()}
         coverage.append(row | {"coverage": shares.mean()})
     tables = {"": pd.DataFrame(rows), "-coverage": pd.DataFrame(coverage)}
-    record(args, "linearised", tables, {"subjects": n, "replicates": replicates})
+    record(args, "linearised", tables, {"subjects": n, "paired replicates": replicates})
 
 
 if __name__ == "__main__":
