@@ -44,6 +44,14 @@ class Baseline:
         """μₛ(t). The two arguments broadcast."""
         return self.timeline.locate(times, strata).read(self.mean)
 
+    def rate_ratios(self, z: Floats) -> Floats:
+        """exp(z'θ), for covariates along the last axis."""
+        return np.exp(z @ self.effects)
+
+    def between(self, start: Floats, stop: Floats, strata: Ints, z: Floats) -> Floats:
+        """The exposure over (start, stop] while z stays as it is. The arguments broadcast."""
+        return (self.mean_at(stop, strata) - self.mean_at(start, strata)) * self.rate_ratios(z)
+
     def window_exposures(self, follow_up: FollowUp, windows: Windows | None = None) -> Floats:
         """The exposure within each window."""
         starts, stops = windows or locate_windows(self.timeline, follow_up)
