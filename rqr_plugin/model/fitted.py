@@ -32,7 +32,6 @@ INFORMATIVE_SUBJECTS = 10
 # A round horizon just past the last observation, such as 1 for 0.998, is no extrapolation.
 HORIZON_SLACK = 1.01
 
-_PLAUSIBLE_DRAWS = 20
 _DETECTABLE = 0.05  # the frailty test's p, at most
 
 
@@ -116,23 +115,6 @@ class Model:
         mean_count = weighted_mean(self.subjects.follow_up.counts, weights)
         spread = least_spread(automatic_bandwidth(weights.sum()), mean_count)
         return tailed_cells(self.settings.grid, spread, far=far)
-
-    @cached_property
-    def plausible_curves(self) -> Floats:
-        """The estimate and some bootstrap draws, stacked, as a sample of its uncertainty."""
-        draws, weights = self.draws, self.subjects.weights
-        curves = draws.curves[:_PLAUSIBLE_DRAWS].copy()
-        if len(curves):
-            # A draw's risks are on its own baseline's scale; predictions use the estimate's.
-            follow_up, timeline = self.subjects.follow_up, draws.baselines[0].timeline
-            last_seen = timeline.locate(follow_up.ends, follow_up.strata).knot
-            shares = np.bincount(last_seen, weights, len(timeline.knots))
-            own = np.sum(draws.means[: len(curves)] * shares, axis=1)
-            # Read just after each knot, since at the origin itself the mean is 0.
-            after = np.nextafter(timeline.knots, np.inf)
-            fitted = np.sum(self.baseline.mean_at(after, timeline.strata) * shares)
-            curves[:, :, 0] += np.log(own / fitted)[:, None]
-        return np.concatenate([[self.curves], curves])
 
     def some_times(self, most: int) -> Floats:
         """The origin, the end, and event times spread evenly between them."""

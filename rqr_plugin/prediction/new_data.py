@@ -1,88 +1,238 @@
-"""Read new subjects, their histories and times to predict for, as the fit read its own."""
+"""Read the histories of subjects, new or fitted, as the fit read its own."""
 
-from dataclasses import replace
+import datetime
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats
-from rqr_plugin.data.columns import ROUNDING, read_ids
-from rqr_plugin.data.covariates import subject_covariate
+from rqr_plugin.arrays import Bools, Floats, Ints, changes
+from rqr_plugin.data import dates
+from rqr_plugin.data.clock import Origins
+from rqr_plugin.data.columns import Owners, read_ids
 from rqr_plugin.data.faults import Faults, check_frame
-from rqr_plugin.data.records import Records, read_records, with_id_column
+from rqr_plugin.data.records import Records, read_owners, read_records, with_id_column
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.data.times import microseconds, read_columns
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.paths import BEFORE, Paths
+from rqr_plugin.prediction.profiles import fitted_strata, read_starts, read_steps, varying_values
 from rqr_plugin.prediction.risks import Histories
+from rqr_plugin.prediction.span import Span, read_times
 
 
-def read_covariates(model: Model, df: pd.DataFrame | pd.Series) -> tuple[pd.Index, Floats]:
-    """Labels and design matrix: one subject an id if there is an id column, else one a row."""
-    if isinstance(df, pd.Series):
-        df = df.to_frame().T.infer_objects()
-    design, id_col = model.subjects.design, model.subjects.schema.id_col
-    if id_col in check_frame(df).columns:
-        faults = Faults()
-        owners = read_ids(df[id_col], faults)
-        remedy = "Give each subject one value, or drop the id column to predict for every row."
-        table = {
-            name: subject_covariate(df[name], owners, remedy, faults)
-            for name in design.table.columns
-            if faults.require(df, name, "a covariate of the fit")
-        }
-        faults.raise_if_any()
-        df = pd.DataFrame(table, index=owners.ids)
-    return df.index, design.apply(df)
+@dataclass(frozen=True)
+class Seen:
+    """What a frame says of its subjects. ``follow_up`` has only the events that the fit covers."""
+
+    span: Span
+    schema: Schema
+    records: Records
+    X: Floats
+    follow_up: FollowUp
+    ends: Floats  # of each history, whether the fit covers it or not
+    covered: Bools  # who has any follow-up that the fit covers
+
+    @property
+    def ids(self) -> pd.Index:
+        """The subjects' ids."""
+        return self.records.covariates.index
+
+    @property
+    def dead(self) -> Bools:
+        """Who has had the terminal event."""
+        deaths = self.records.deaths
+        return np.zeros(len(self.X), dtype=bool) if deaths is None else ~np.isnan(deaths)
+
+    @property
+    def origins(self) -> Origins | None:
+        """Where each subject's time starts, if they differ."""
+        return self.records.origins or self.span.subjects.origins
+
+    def histories(self, model: Model) -> Histories:
+        """These subjects under a model."""
+        return Histories.of(model, self.X, self.follow_up)
+
+    def score(self, log_likelihood: Floats) -> float:
+        """The mean over the subjects covered. The others would get 0, the best that there is."""
+        if not self.covered.any():
+            raise DataError(
+                f"None of these rows lies within the fit's follow-up, {_covers(self.span)}, so "
+                "there is nothing to score. Put their times on the fit's scale, or give origin=."
+            )
+        if not self.covered.all():
+            warn(
+                "Subjects with no follow-up within the fit's are left out of the score: "
+                f"{subjects_named(self.ids[~self.covered])}."
+            )
+        weights = self.records.weights[self.covered]
+        return float(np.average(log_likelihood[self.covered], weights=weights))
 
 
-def read_times(model: Model, times: Any, name: str = "times") -> Floats:
-    """Times within the observed follow-up. Timedeltas count in days, as in the fit."""
-    given = pd.Series(np.atleast_1d(times)).infer_objects()
-    if given.dtype.kind == "m":
-        given = given / pd.Timedelta(days=1)
-    if given.dtype.kind not in "iuf" or given.empty or not (given >= 0).all():
-        raise DataError(
-            f"{name} must be non-negative numbers on the fit's time scale; got {times!r}."
+def _covers(span: Span) -> str:
+    alike = not (np.ptp(span.first) or np.ptp(span.last))
+    return f"from {span.first.min():g} to {span.last.max():g}" + (
+        "" if alike else ", and less in some strata"
+    )
+
+
+def _read_records(
+    subjects: Subjects, df: pd.DataFrame, schema: Schema, known: Origins | None
+) -> Records:
+    designs, faults = (subjects.design, *subjects.varying), Faults()
+    fixed = [name for each in designs for name in each.table if name not in schema.time_varying]
+    records = read_records(
+        df,
+        schema,
+        list(dict.fromkeys([*subjects.design.table, *fixed])),
+        faults,
+        # The proportional fitter's formula may be one of windows.
+        may_vary=any(each.formula is not None for each in subjects.varying),
+        labels={name for each in designs for name in each.levels},
+        origins=known,
+    )
+    faults.raise_if_any()
+    return records
+
+
+def _within(records: Records, span: Span, strata: Ints, extrapolate: bool) -> tuple[Records, Bools]:
+    """The records without the events and deaths that the fit does not cover; and whom it does."""
+    rows, fitted = records.rows, span.subjects.follow_up
+    own, ids = strata[rows.subject], records.covariates.index
+    late = span.beyond(rows.stop, own) & (not extrapolate)
+    outside = late | (rows.start < span.earliest[own])
+    unknown = late | (rows.stop < span.first[own])
+    inside = (rows.stop > span.first[own]) & ((rows.start < span.last[own]) | extrapolate)
+    if fitted.event_since is not None or fitted.untimed:
+        # A count cannot be divided between the two parts of its row.
+        unknown |= outside
+        inside &= ~outside
+        rows = replace(rows, stop=np.where(outside, rows.start, rows.stop))
+    covered = np.bincount(rows.subject, inside, len(ids)) > 0
+    deaths = records.deaths
+    if deaths is not None:
+        known = (deaths >= span.first.min()) & ((deaths <= span.last.max()) | extrapolate)
+        deaths = np.where(known, deaths, np.nan)
+    rows = replace(rows, count=rows.count * ~unknown)
+    if outside.any():
+        warn(
+            f"The fit covers times {_covers(span)}. Follow-up and events outside them are not "
+            f"used: {subjects_named(ids[np.unique(rows.subject[outside])])}."
         )
-    values = given.to_numpy(dtype=float)
-    beyond = values > model.last_time * (1 + ROUNDING)
-    if beyond.any():
-        raise DataError(
-            f"{name} goes beyond the observed follow-up, which ends at {model.last_time:g}: "
-            f"{listed(np.unique(values[beyond]))}. The baseline is unknown there: ask for less."
+    return replace(records, rows=rows, deaths=deaths), covered
+
+
+def read_seen(span: Span, df: pd.DataFrame, origin: Any = None, extrapolate: bool = False) -> Seen:
+    """Read histories. A fitted subject keeps its origin, unless ``origin`` gives another."""
+    subjects = span.subjects
+    schema, known = subjects.schema, subjects.origins if origin is None else None
+    df = with_id_column(df, schema.id_col, schema.start_col)
+    schema = replace(
+        schema,
+        weights_col=schema.weights_col if schema.weights_col in df.columns else None,
+        cluster_col=None,
+        origin=schema.origin if origin is None else origin,
+    )
+    records = _read_records(subjects, df, schema, known)
+    rows, ids = records.rows, records.covariates.index
+    if records.origins and not known and schema.origin is None and ids.isin(subjects.ids).any():
+        warn(
+            "This fit keeps no dates, so each subject's time starts at its first row here. If the "
+            "rows are a later part of its follow-up, name the column of first dates in origin=; "
+            f"if not, pass origin={schema.start_col!r}."
         )
-    return values
+    X, strata = subjects.design.apply(records.covariates), fitted_strata(subjects, records.strata)
+    used, covered = _within(records, span, strata, extrapolate)
+    names = list(dict.fromkeys(name for each in subjects.varying for name in each.table))
+    follow_up = used.follow_up(varying_values(subjects, used.by_window(names)), strata)
+
+    ends = np.full(len(ids), BEFORE)
+    np.maximum.at(ends, rows.subject, rows.stop)
+    if (ends == BEFORE).any():
+        # A subject with only a row of no length has no follow-up, but says where it stands.
+        owners = read_owners(df, schema, Faults())
+        place = ids.get_indexer(owners.ids)[owners.codes]
+        empty = (place >= 0) & (ends[place] == BEFORE)
+        starts = read_starts(df[empty], Owners(place[empty], ids), schema, records.origins or known)
+        np.maximum.at(ends, place[empty], starts)
+    return Seen(span, schema, records, X, follow_up, ends, covered)
 
 
 def read_histories(model: Model, df: pd.DataFrame) -> tuple[Records, Histories, Floats]:
     """The records, the histories, and the time at which each ends."""
-    schema, design = model.subjects.schema, model.subjects.design
-    df = with_id_column(df, schema.id_col, schema.start_col)
-    weights_col = schema.weights_col if schema.weights_col in df.columns else None
-    faults = Faults()
-    records = read_records(
-        df,
-        replace(schema, weights_col=weights_col, cluster_col=None),
-        list(design.table.columns),
-        faults,
-    )
-    faults.raise_if_any()
-    rows, ids = records.rows, records.covariates.index
-    X = design.apply(records.covariates)
+    seen = read_seen(Span.of_model(model), df)
+    return seen.records, seen.histories(model), seen.ends
 
-    origin = model.subjects.follow_up.origin
-    unknown = (rows.stop > model.last_time * (1 + ROUNDING)) | (rows.stop < origin)
-    if unknown.any():
-        warn(
-            f"The fit covers times from {origin:g} to {model.last_time:g}. Follow-up and events "
-            f"outside them are not used: {subjects_named(ids[np.unique(rows.subject[unknown])])}."
+
+def read_until(seen: Seen, until: Any, extrapolate: bool) -> Floats:
+    """When each subject's forecast ends: at the end of its history, if it has no future."""
+    ids, strata = seen.ids, seen.follow_up.strata
+    if isinstance(until, pd.Series):
+        if len(absent := ids[~ids.isin(until.index)]):
+            raise DataError(f"until has no time for {subjects_named(absent)}. Index it by id.")
+        until = until.reindex(ids)
+    elif np.ndim(until):
+        raise DataError("until must be one time, or a Series of times indexed by id.")
+    stops = np.broadcast_to(read_times(_from_dates(seen, until), "until"), len(ids))
+    seen.span.require(stops[~seen.dead], strata[~seen.dead], "until", extrapolate)
+    stops = np.where(seen.dead, seen.ends, np.maximum(stops, seen.ends))
+    ahead = stops > seen.ends
+    seen.span.require(seen.ends[ahead], strata[ahead], "The time after a history", True)
+    return stops
+
+
+def _from_dates(seen: Seen, until: Any) -> Any:
+    """Dates as days since each subject's origin, and anything else as it is."""
+    column = until if isinstance(until, pd.Series) else pd.Series([until])
+    owners = Owners(np.arange(len(column)), column.index)
+    (times,), kind = read_columns([column.rename("until")], owners, Faults(), plain=True)
+    if kind != "dates" or np.isnan(times.values).any():
+        return until
+    origins, shared = seen.origins, seen.schema.origin
+    zero = np.array(np.nan)
+    if isinstance(shared, datetime.date):
+        zero = microseconds(dates.from_objects(pd.Series([shared], dtype=object)))
+    elif origins is not None and origins.kind == "dates":
+        zero = origins.values.reindex(seen.ids).to_numpy(dtype=float)
+    if np.isnan(zero).any():
+        raise DataError("until is a date, but the histories have none. Give it as a number.")
+    return np.maximum(times.since(zero), 0.0)
+
+
+def read_future(seen: Seen, path: pd.DataFrame | None) -> Paths:
+    """The paths after the histories: their last values, until a row of ``path`` changes them."""
+    subjects, follow_up, schema = seen.span.subjects, seen.follow_up, seen.schema
+    if not subjects.varying:
+        if path is not None:
+            raise ValueError("path is for time-varying covariates, and this fit has none.")
+        return Paths.constant(follow_up.strata, np.empty((follow_up.n, 0)))
+    last = np.roll(changes(follow_up.window_subject), -1)
+    subject, z = follow_up.window_subject[last], follow_up.window_z[last]
+    start = np.full(len(subject), 2 * BEFORE)
+    if path is not None:
+        steps = read_steps(subjects, *_path_owners(seen, path), schema, seen.origins)
+        subject, start, z = map(np.concatenate, zip((subject, start, z), steps, strict=True))
+    known = np.bincount(subject, start <= seen.ends[subject], follow_up.n) > 0
+    if not known.all():
+        raise DataError(
+            f"The values of {listed(subjects.varying_names)} are unknown where there is no "
+            f"follow-up ({subjects_named(seen.ids[~known])}). Give them in path."
         )
-    counts = np.bincount(rows.subject, rows.count * ~unknown, len(ids)).astype(np.int64)
-    exposure = model.baseline.exposures(records.follow_up())
-    # A new subject can have an event in a stretch where the fitted ones had none.
-    jumps = np.diff(model.baseline.mean)[1:]
-    exposure[(exposure == 0) & (counts > 0)] = jumps[jumps > 0].min() / 2
+    order = np.lexsort((start, subject))
+    return Paths(follow_up.strata, subject[order], start[order], z[order])
 
-    ends = np.zeros(len(ids))
-    np.maximum.at(ends, rows.subject, rows.stop)
-    return records, Histories(model, X, counts, exposure), ends
+
+def _path_owners(seen: Seen, path: pd.DataFrame) -> tuple[pd.DataFrame, Owners]:
+    path, faults, id_col = check_frame(path), Faults(), seen.schema.id_col
+    if id_col is not None:
+        faults.require(path, id_col, "the ids in path")
+        faults.raise_if_any()
+    owners = read_ids(path.index.to_series() if id_col is None else path[id_col], faults)
+    place = seen.ids.get_indexer(owners.ids)
+    faults.add("path has subjects with no history", "Check their ids.", owners.ids[place < 0])
+    faults.raise_if_any()
+    return path, Owners(place[owners.codes], seen.ids)

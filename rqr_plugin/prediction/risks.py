@@ -1,27 +1,24 @@
-"""Risks and counts implied by a fitted model, on arrays.
-
-Means and probabilities take the fitted curves as known. Intervals for a subject also allow for
-their error, by mixing over bootstrap draws where the fit has some.
-"""
+"""The risks that a fitted model implies, from covariates and from a history."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import pdtr
 
 from rqr_plugin.arrays import Floats, Ints, chunks
-from rqr_plugin.estimation.kernels.posterior import Blocks
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.levels import interpolation
 from rqr_plugin.estimation.risk.posterior import MixedPosterior, Posterior, pack, prior_knots
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.replicates import risk_scales
 
 # With this little exposure and no events, the posterior is the prior.
-_NO_EXPOSURE = 1e-30
+NO_EXPOSURE = 1e-30
 
 
-def _in_chunks(function: Callable[[slice], Floats], n: int) -> Floats:
-    return np.concatenate([function(rows) for rows in chunks(n)])
+def in_chunks(function: Callable[[slice], Floats], n: int, size: int = 20_000) -> Floats:
+    """Join the results for runs of subjects, which lie along the first axis."""
+    return np.concatenate([function(rows) for rows in chunks(n, size)])
 
 
 def risk_quantiles(model: Model, X: Floats, taus: Floats) -> Floats:
@@ -38,85 +35,87 @@ def mean_risk(model: Model, X: Floats) -> Floats:
     cells = model.cells()
     # A knot is the top of its own cell and the bottom of the next.
     shares = (cells.masses + np.append(cells.masses[1:], 0.0)) / (2 * cells.masses.sum())
-    return _in_chunks(
+    return in_chunks(
         lambda rows: np.exp(prior_knots(X[rows], model.curves, cells)) @ shares, len(X)
     )
 
 
-def chance_of_fewer(model: Model, X: Floats, exposures: Floats, count: int) -> Floats:
-    """The chance of fewer than ``count`` events, shaped (exposures, subjects)."""
-
-    def chunk(rows: slice) -> Floats:
-        at, subject = np.divmod(np.arange(*rows.indices(len(exposures) * len(X))), len(X))
-        history = Histories(model, X[subject], np.zeros(len(at), dtype=np.int64), exposures[at])
-        return np.sum([np.exp(history.log_likelihood(more)) for more in range(count)], axis=0)
-
-    chances = _in_chunks(chunk, len(exposures) * len(X)).reshape(len(exposures), len(X))
-    return np.where(exposures[:, None] > 0, np.minimum(chances, 1.0), 1.0)
+def _least_exposure(model: Model) -> float:
+    """Half of what one event adds to the baseline."""
+    baseline = model.baseline
+    if baseline.timeline.linear:
+        return float(baseline.mean.max() / model.subjects.follow_up.counts.sum() / 2)
+    jumps = np.diff(baseline.mean)[1:]
+    return float(jumps[jumps > 0].min(initial=1.0) / 2)
 
 
 @dataclass(frozen=True)
 class Histories:
-    """Subjects with the events that they have had so far."""
+    """Subjects with their events so far and, with a terminal event, their `survival_terms`."""
 
     model: Model
     X: Floats
     counts: Ints
     exposure: Floats
+    survival: Floats | None = None
 
-    def _pack(self, rows: slice, more: int = 0) -> tuple[Blocks, int]:
-        counts = self.counts[rows] + more
-        return pack(self.X[rows], counts, np.maximum(self.exposure[rows], _NO_EXPOSURE)), len(
-            counts
-        )
+    @classmethod
+    def of(cls, model: Model, X: Floats, follow_up: FollowUp) -> "Histories":
+        """Ask the model what this follow-up amounts to."""
+        exposure, counts = model.baseline.exposures(follow_up), follow_up.counts
+        # A new subject can have an event in a stretch where the fitted ones had none.
+        exposure[(exposure == 0) & (counts > 0)] = _least_exposure(model)
+        survival = None if model.terminal is None else model.terminal.terms(X, follow_up)
+        return cls(model, X, counts, exposure, survival)
 
-    def _mixed(self, rows: slice) -> Posterior:
-        return MixedPosterior(*self._pack(rows), self.model.plausible_curves, self.model.cells())
+    @classmethod
+    def none(cls, model: Model, X: Floats, survival: Floats | None = None) -> "Histories":
+        """Subjects whose events are unknown."""
+        return cls(model, X, np.zeros(len(X), dtype=np.int64), np.zeros(len(X)), survival)
+
+    def only(self, rows: slice | Ints) -> "Histories":
+        """Some of the subjects."""
+        survival = None if self.survival is None else self.survival[rows]
+        return Histories(self.model, self.X[rows], self.counts[rows], self.exposure[rows], survival)
+
+    def posterior(self, more: int = 0) -> Posterior:
+        """The distribution of log risk, given each count or that many ``more``."""
+        exposure = np.maximum(self.exposure, NO_EXPOSURE)
+        blocks = pack(self.X, self.counts + more, exposure, survival=self.survival)
+        return Posterior(blocks, len(self.X), self.model.curves, self.model.cells())
 
     def log_likelihood(self, more: int = 0) -> Floats:
-        """The log probability of each count, or of that many ``more``."""
-        return Posterior(
-            *self._pack(slice(None), more), self.model.curves, self.model.cells()
-        ).log_likelihood()
+        """The log probability of each count, or of that many ``more``, given survival or death."""
+        joint = self.posterior(more).log_likelihood()
+        if self.survival is None:
+            return joint
+        return joint - self.none(self.model, self.X, self.survival).posterior().log_likelihood()
 
     def mean_risk(self) -> Floats:
-        """Posterior means, by Robbins' formula."""
-        ratio = np.exp(self.log_likelihood(1) - self.log_likelihood())
-        return (self.counts + 1) * ratio / np.maximum(self.exposure, _NO_EXPOSURE)
-
-    def risk_quantiles(self, probabilities: Floats) -> Floats:
-        """Posterior quantiles, shaped (subjects, probabilities)."""
-        return np.exp(
-            _in_chunks(lambda rows: self._mixed(rows).quantiles(probabilities), len(self.X))
-        )
-
-    def future_quantiles(self, further: Floats, probabilities: Floats) -> Floats:
-        """Quantiles of the number of events in ``further`` exposure."""
-
-        def chunk(rows: slice) -> Floats:
-            log_risks, masses = self._mixed(rows).discretise(256, tail=1e-5)
-            rates = np.exp(log_risks) * further[rows, None]
-            return np.column_stack([_mixture_quantile(rates, masses, p) for p in probabilities])
-
-        return _in_chunks(chunk, len(further))
+        """Posterior means, by Robbins' formula: (m + 1)·P(m + 1) / {e·P(m)}."""
+        ratio = np.exp(self.posterior(1).log_likelihood() - self.posterior().log_likelihood())
+        return (self.counts + 1) * ratio / np.maximum(self.exposure, NO_EXPOSURE)
 
 
-def _mixture_quantile(rates: Floats, masses: Floats, probability: float) -> Floats:
-    """The least count at which a mixture of Poisson distributions reaches ``probability``."""
-    # Start at the mixing distribution's own quantile, then stride outwards and bisect.
-    nearest = (np.cumsum(masses, axis=1) < probability).sum(axis=1).clip(max=rates.shape[1] - 1)
-    trial = np.floor(rates[np.arange(len(rates)), nearest].clip(max=1e15))
-    short, enough = np.full(len(rates), -1.0), np.full(len(rates), np.inf)
-    stride = np.ceil(np.sqrt(trial + 1))
-    while len(rows := np.flatnonzero(enough - short > 1)):
-        reached = np.sum(masses[rows] * pdtr(trial[rows, None], rates[rows]), axis=1) >= probability
-        reached |= trial[rows] >= 1e15
-        enough[rows[reached]], short[rows[~reached]] = trial[rows[reached]], trial[rows[~reached]]
-        middle = np.floor((short + enough) / 2)
-        trial = np.where(
-            np.isinf(enough),
-            short + stride,
-            np.where(short < 0, np.maximum(middle, enough - stride), middle),
-        )
-        stride *= 2
-    return enough
+def own_risk_quantiles(
+    models: list[Model], X: Floats, follow_up: FollowUp, probabilities: Floats
+) -> Floats:
+    """Posterior quantiles that allow for the fit's error, shaped (subjects, probabilities)."""
+    scales, own = risk_scales(models)[:, follow_up.strata], Histories.of(models[0], X, follow_up)
+    alternatives = [Histories.of(model, X, follow_up) for model in models]
+    if not own.model.baseline.timeline.linear:
+        # The height of single steps is noise, so only the scale of a replicate's steps is used.
+        alternatives = [
+            replace(each, exposure=own.exposure * scale)
+            for each, scale in zip(alternatives, scales, strict=True)
+        ]
+
+    def chunk(rows: slice) -> Floats:
+        parts = [each.only(rows) for each in alternatives]
+        return MixedPosterior(
+            [each.posterior() for each in parts],
+            np.log(scales[:, rows]),
+            np.array([each.log_likelihood() for each in parts]),
+        ).quantiles(probabilities)
+
+    return np.exp(in_chunks(chunk, len(X)))

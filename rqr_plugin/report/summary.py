@@ -11,10 +11,13 @@ from rqr_plugin.inference.replicates import describe_failures
 from rqr_plugin.model.assembly import CONDITIONAL, needs_pieces
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
+from rqr_plugin.prediction.population import expected_events
+from rqr_plugin.prediction.span import Span
 from rqr_plugin.report.steady_risk import steady_risk_warning
 from rqr_plugin.report.tables import wald_table
 
 _VAGUE_LINK = 1.0  # a standard error
+_TOTALS_DIFFER = 0.15  # as a share of the events observed
 
 
 def data_facts(subjects: Subjects) -> dict[str, Any]:
@@ -65,10 +68,50 @@ def fit_facts(model: Model) -> dict[str, Any]:
     return data_facts(model.subjects) | {
         "method": f"{method}; {iteration_fact(model.converged, model.n_iter)}",
         "solver, baseline": f"{settings.solver}, {baseline}",
-        "horizon": f"{settings.horizon:g} (a risk is the expected number of events by this time)",
+        "horizon": f"{settings.horizon:g} ({_risk_meaning(model)})",
         "bootstrap": replicates if settings.n_bootstrap else "none",
         "informative tau": "none" if informed is None else f"{informed[0]:g} to {informed[1]:g}",
     }
+
+
+def _risk_meaning(model: Model) -> str:
+    origin = Span.of_model(model).origin
+    counted = "by this time" if origin is None else f"from time {origin:g} to this one"
+    return f"a risk is the expected number of events {counted}"
+
+
+def totals_note(model: Model) -> str:
+    """Why the model may expect far more or fewer events than there are; nothing if it does not."""
+    subjects = model.subjects
+    counts, weights = subjects.follow_up.counts, subjects.weights
+    expected, observed = expected_events(model), float(weights @ counts)
+    if abs(expected / observed - 1) <= _TOTALS_DIFFER:
+        return ""
+    order = np.argsort(-counts)
+    top = np.diff(np.minimum(np.cumsum(weights[order]), 0.02 * weights.sum()), prepend=0.0)
+    share = top @ counts[order] / observed
+    reasons = {
+        "the fit did not converge": not model.converged,
+        f"the {model.settings.method!r} method does not recover the spread of risk well": (
+            model.settings.method in ("naive", "paper")
+        ),
+        f"2% of the subjects have {share:.0%} of the events, and a mean depends on that tail, "
+        "which lies beyond the fitted levels": share > 0.15,
+        "few subjects have repeated events, so the spread of risk is poorly known": (
+            weights @ (counts > 1) < 50
+        ),
+        "the length of follow-up may depend on risk, as it does if death ends it and is not "
+        "named in terminal_col": model.terminal is None and np.ptp(subjects.follow_up.ends) > 0,
+        "an effect may not be linear in its covariate": len(model.names) > 1,
+    }
+    found = [reason for reason, applies in reasons.items() if applies][:2]
+    return (
+        f"The model expects {expected:,.0f} events over this follow-up, and there are "
+        f"{observed:,.0f}, so its predicted means may be too "
+        f"{'high' if expected > observed else 'low'}."
+        + (f" Possible reasons: {'; '.join(found)}." if found else "")
+        + " See check_assumptions() and subjects_."
+    )
 
 
 def informative_note(model: Model) -> str:
@@ -94,6 +137,8 @@ def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
         notes.append(no_frailty_note(model))
     if unsteady := steady_risk_warning(model):
         notes.append(unsteady)
+    if note := totals_note(model):
+        notes.append(note)
     if model.horizon_noise() > 0.15:
         notes.append(
             "Few subjects are followed to the horizon, which makes the intercept imprecise. An "

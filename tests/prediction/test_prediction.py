@@ -8,7 +8,7 @@ from designs import cut, draw, with_gaps
 from helpers import point_fit, repeated
 from rqr_plugin import DataError, RecurrentQuantileFitter, cross_validate, simulate
 from rqr_plugin.estimation.risk.posterior import prior_knots
-from rqr_plugin.prediction.risks import _mixture_quantile
+from rqr_plugin.prediction.outlook import _mixture_quantile
 
 NEW = pd.DataFrame({"x1": [0.2, 0.9], "x2": [0, 1]}, index=["low", "high"])
 
@@ -91,6 +91,10 @@ def test_intervals_cover_the_truth():
     later = new.groupby("id")["event"].sum() - history.groupby("id")["event"].sum()
     assert 0.87 <= truth.risks.between(risk["lower"], risk["upper"]).mean() <= 0.93
     assert later.between(future["lower"], future["upper"]).mean() >= 0.9
+    # Counts are whole numbers, so each end holds its 5% somewhere within its own count.
+    assert (later > future["upper"]).mean() <= 0.05 <= (later >= future["upper"]).mean()
+    assert (later < future["lower"]).mean() <= 0.05 <= (later <= future["lower"]).mean()
+    assert (future["lower"] > 0).mean() > 0.1
     assert future["mean"].sum() == pytest.approx(later.sum(), rel=0.05)
 
 

@@ -1,10 +1,12 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 from designs import draw
 from helpers import frame, point_fit
-from rqr_plugin import ProportionalIntensityFitter, plot_events
+from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, plot_events
+from worlds import draw_world
 
 
 def line(ax, label):
@@ -128,3 +130,46 @@ def test_names_are_not_read_as_mathematics(clean):
     for axes in (fit.plot(), fit.check_assumptions(advice=False).plot()):
         axes[0].figure.canvas.draw()
     assert r"\$" in fit.plot()[1].get_title()
+
+
+def test_a_contrast_is_drawn_with_its_own_band(fitted, paper_data):
+    ax = fitted.plot(contrast="x1 - x2", naive=True, proportional=True)
+    table, rates = fitted.contrast("x1 - x2"), ProportionalIntensityFitter().fit(paper_data).params_
+    assert ax.get_title() == "x1 - x2"
+    np.testing.assert_allclose(line(ax, "estimate"), fitted.coefficients_.eval("x1 - x2"))
+    np.testing.assert_allclose(line(ax, "proportional intensity"), rates["x1"] - rates["x2"])
+    np.testing.assert_allclose(
+        np.unique(ax.collections[0].get_paths()[0].vertices[:, 1]),
+        np.unique(table[["coef lower 95%", "coef upper 95%"]]),
+    )
+    axes = fitted.plot(contrast=["x1", "Intercept + x2"], proportional=True)
+    assert [len(ax.lines) for ax in axes] == [3, 2]
+    with pytest.raises(ValueError, match="not both"):
+        fitted.plot("x1", contrast="x1 - x2")
+
+
+@pytest.mark.parametrize("baseline", ["joint", "nelson-aalen"])
+def test_baselines_are_drawn_by_stratum(baseline):
+    fit = RecurrentQuantileFitter(baseline=baseline, n_bootstrap=10, n_jobs=1, random_state=0)
+    ax = fit.fit(draw_world("centres", 0, 200).df, strata="centre").plot_baseline_mean()
+    means = fit.baseline_mean_
+    for band, name in zip(ax.collections, means, strict=True):
+        np.testing.assert_allclose(line(ax, name), means[name])
+        inside = band.get_paths()[0].contains_points([(0.9, mean) for mean in means.asof(0.9)])
+        assert inside.tolist() == (means.columns == name).tolist()
+
+
+def test_partial_effects_of_a_stratum_and_a_time_varying_covariate():
+    drawn = draw_world("death-centres-drug", 0, 300)
+    fit, y = point_fit(drawn.df, **drawn.fit_args), "cumulative_events"
+    ax = fit.plot_partial_effects_on_outcome(["x1", "x2", "centre", "drug"], [[0, 1, "C", 1]], y=y)
+    new = pd.DataFrame({"x1": [0], "x2": 1, "centre": "C", "drug": 1})
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), fit.predict_cumulative_events(new)[0])
+    with pytest.raises(ValueError, match='y="cumulative_events"'):
+        fit.plot_partial_effects_on_outcome("drug", [0, 1])
+
+
+def test_partial_effects_state_a_late_origin(clean):
+    fit = point_fit(clean.assign(start=clean["start"] + 50, stop=clean["stop"] + 50))
+    for y in ("risk_quantiles", "survival_function"):
+        assert "from time 50" in fit.plot_partial_effects_on_outcome("x2", 1, y=y).get_ylabel()

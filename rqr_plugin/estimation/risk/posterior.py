@@ -1,8 +1,10 @@
 """Each subject's distribution of log risk, given its count and exposure."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.kernels.incomplete_gamma import count_row
@@ -56,8 +58,46 @@ def prior_knots(X: Floats, curves: Floats, cells: Cells) -> Floats:
     return from_lanes(knots, len(X))
 
 
+class LogRisks(ABC):
+    """A distribution of log risk for each of ``n`` subjects."""
+
+    n: int
+
+    @abstractmethod
+    def cdf(self, points: Floats) -> Floats:
+        """The distribution function at log risks shaped (subjects, q)."""
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Quantiles of log risk to within 1e-10, shaped (subjects, q)."""
+        # Building the posterior costs more than reading it, so each round cuts in eight.
+        width, cuts = 128.0, np.arange(1, 8)
+        low = np.full((self.n, len(probabilities)), -width / 2)
+        while width > 1e-10:
+            width /= 8
+            points = low[..., None] + width * cuts
+            reached = self.cdf(points.reshape(self.n, -1)).reshape(points.shape)
+            low += width * (reached < probabilities[:, None]).sum(axis=2)
+        return low + width / 2
+
+    def _edges(self, size: int, tail: float) -> Floats:
+        low, high = self.quantiles(np.array([tail, 1 - tail])).T
+        return np.linspace(low, high, size + 1, axis=1)
+
+    def discretise(self, size: int, tail: float = 1e-4) -> tuple[Floats, Floats]:
+        """Midpoints and masses of ``size`` equal cells in log risk, each (subjects, size).
+
+        The cells cover all but ``tail`` at either end, and the end cells take that too.
+        """
+        edges = self._edges(size, tail)
+        return (edges[:, 1:] + edges[:, :-1]) / 2, _masses(self.cdf(edges[:, 1:-1]))
+
+
+def _masses(cdf: Floats) -> Floats:
+    return np.maximum(np.diff(cdf, axis=1, prepend=0.0, append=1.0), 0.0)
+
+
 @dataclass(frozen=True)
-class Posterior:
+class Posterior(LogRisks):
     """The posteriors of ``n`` subjects under the prior that ``curves`` and ``cells`` define."""
 
     blocks: Blocks
@@ -80,36 +120,29 @@ class Posterior:
         """The log marginal probability of each subject's count."""
         return self._evaluate(np.empty((self.n, 0)))[1]
 
-    def quantiles(self, probabilities: Floats) -> Floats:
-        """Quantiles of log risk to within 1e-10, shaped (subjects, q)."""
-        # Building the posterior costs more than reading it, so each round cuts in eight.
-        width, cuts = 128.0, np.arange(1, 8)
-        low = np.full((self.n, len(probabilities)), -width / 2)
-        while width > 1e-10:
-            width /= 8
-            points = low[..., None] + width * cuts
-            reached = self.cdf(points.reshape(self.n, -1)).reshape(points.shape)
-            low += width * (reached < probabilities[:, None]).sum(axis=2)
-        return low + width / 2
 
-    def discretise(self, size: int, tail: float = 1e-4) -> tuple[Floats, Floats]:
-        """Midpoints and masses of ``size`` equal cells in log risk, each (subjects, size).
+class MixedPosterior(LogRisks):
+    """The posterior of log risk plus a shift, mixed over several models.
 
-        The cells cover all but ``tail`` at either end, and the end cells take that too.
-        """
-        low, high = self.quantiles(np.array([tail, 1 - tail])).T
-        edges = np.linspace(low, high, size + 1, axis=1)
-        masses = np.diff(self.cdf(edges[:, 1:-1]), axis=1, prepend=0.0, append=1.0)
-        return (edges[:, 1:] + edges[:, :-1]) / 2, np.maximum(masses, 0.0)
+    ``shifts`` and ``log_weights`` are shaped (models, subjects).
+    """
 
+    def __init__(self, parts: list[Posterior], shifts: Floats, log_weights: Floats) -> None:
+        self.n, self.shifts = parts[0].n, shifts
+        shares = softmax(log_weights, axis=0)
+        self._parts = list(zip(parts, shares[..., None], shifts[..., None], strict=True))
 
-class MixedPosterior(Posterior):
-    """The posterior when ``curves`` stacks several sets, all equally likely beforehand."""
+    def cdf(self, points: Floats) -> Floats:
+        """The distribution function at points shaped (subjects, q)."""
+        total = np.zeros(points.shape)
+        for part, share, shift in self._parts:
+            total += share * part.cdf(points - shift)
+        return total
 
-    def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
-        cdf, total = np.zeros(points.shape), np.full(self.n, -np.inf)
-        for curves in self.curves:
-            own, likelihood = Posterior(self.blocks, self.n, curves, self.cells)._evaluate(points)
-            total = np.logaddexp(total, likelihood)
-            cdf += np.exp(likelihood - total)[:, None] * (own - cdf)
-        return cdf, total - np.log(len(self.curves))
+    def discretise_parts(self, size: int, tail: float) -> tuple[Floats, list[Floats]]:
+        """As `discretise`, with the part of the masses that each model has."""
+        edges = self._edges(size, tail)
+        masses = [
+            share * _masses(part.cdf(edges[:, 1:-1] - shift)) for part, share, shift in self._parts
+        ]
+        return (edges[:, 1:] + edges[:, :-1]) / 2, masses

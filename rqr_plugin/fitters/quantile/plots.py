@@ -1,15 +1,19 @@
 """The quantile fitter's plots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rqr_plugin.arrays import Floats
 from rqr_plugin.exceptions import choose
 from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import intervals
+from rqr_plugin.model.contrasts import Contrasts
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.profiles import read_profiles, typical_subject
+from rqr_plugin.prediction.span import Span
 from rqr_plugin.report.plots import coefficients, curves
 from rqr_plugin.report.tables import confidence
 
@@ -25,9 +29,9 @@ class QuantilePlots:
 
     _model: Model
     alpha: float
-    coefficients_: pd.DataFrame
     baseline_mean_: pd.DataFrame
     confidence_bands: Callable[..., pd.DataFrame]
+    predict_risk_quantiles: Callable[..., pd.DataFrame]
 
     def plot(
         self,
@@ -37,6 +41,7 @@ class QuantilePlots:
         band: str | None = "normal",
         naive: bool = False,
         proportional: bool = False,
+        contrast: str | Sequence[str] | None = None,
         **line_options: Any,
     ) -> Any:
         """Draw each coefficient against the level, hatching what the data cannot inform.
@@ -54,6 +59,8 @@ class QuantilePlots:
             Add the naive estimate.
         proportional : bool, default False
             Add the proportional intensity model's estimate.
+        contrast : str or list of str, optional
+            Draw these combinations of the curves, written as for ``contrast``, in their place.
         **line_options
             Passed to ``Axes.plot`` for the curves.
 
@@ -61,44 +68,46 @@ class QuantilePlots:
         -------
         Axes, or numpy.ndarray of Axes if there are several panels
         """
-        names = choose(
-            list(self._model.names),
-            self._model.names if columns is None else columns,
-            "coefficient",
-        )
+        model = self._model
+        if contrast is not None and columns is not None:
+            raise ValueError("Give columns or contrast, not both. A contrast may be one name.")
+        combine = Contrasts.of(contrast, list(model.names))
+
+        def table(values: Floats) -> pd.DataFrame:
+            return pd.DataFrame(combine(values), pd.Index(model.taus, name="tau"), combine.labels)
+
+        names = combine.labels
+        names = names if columns is None else choose(names, columns, "coefficient")
         bands = (
-            self.confidence_bands(band)
-            if band is not None and len(self._model.reported_draws) > 1
+            self.confidence_bands(band, contrast=contrast)
+            if band is not None and len(model.reported_draws) > 1
             else None
         )
         others = {}
         if naive:
-            model = self._model
-            others["naive"] = pd.DataFrame(
-                model.naive_curves()[model.reported], self._model.taus, self._model.names
-            )
+            others["naive"] = table(model.naive_curves()[model.reported])
         if proportional:
-            fixed = fit_subjects(self._model.subjects).coefficients[: len(self._model.names) - 1]
-            slopes = np.tile(fixed, (len(self._model.taus), 1))
-            others["proportional intensity"] = pd.DataFrame(
-                slopes, self._model.taus, self._model.names[1:]
-            )
+            # That model has no intercept, and no coefficient for a term that the strata absorb.
+            fixed = np.append(np.nan, fit_subjects(model.subjects).coefficients)[: len(model.names)]
+            known = ~combine.matrix[:, np.isnan(fixed)].any(axis=1)
+            flat = table(np.tile(np.nan_to_num(fixed), (len(model.taus), 1)))
+            others["proportional intensity"] = flat.loc[:, known]
         kind = "simultaneous band" if band == "simultaneous" else "pointwise interval"
-        label = f"{confidence(self.alpha)} {kind}"
         return coefficients.plot_curves(
-            self.coefficients_[names],
+            table(model.reported_curves)[names],
             bands,
-            label,
+            f"{confidence(self.alpha)} {kind}",
             others,
-            self._model.informative_range,
+            model.informative_range,
             ax,
             line_options,
         )
 
     def plot_baseline_mean(self, ax: Any = None) -> Any:
-        """Draw the baseline mean with its pointwise percentile band.
+        """Draw the baseline mean of each stratum, with its pointwise percentile band.
 
-        The band closes at ``horizon_``, where the mean is 1 by definition.
+        The band closes at ``horizon_``, where the mean is 1 by definition, unless the strata are
+        outside the formula. Each stratum is drawn over its own follow-up.
 
         Parameters
         ----------
@@ -109,14 +118,18 @@ class QuantilePlots:
         -------
         Axes
         """
-        draws, band = self._model.draws, None
-        if len(draws) > 1:
-            band = (
-                draws.baselines[0].timeline.knots,
-                *intervals.percentile(draws.means, self.alpha),
-            )
+        draws, span, means, bands = self._model.draws, Span.of_model(self._model), {}, []
+        for stratum, (name, mean) in enumerate(self.baseline_mean_.items()):
+            first, last = span.first[stratum], span.last[stratum]
+            times = np.union1d(mean.loc[first:last].index, [first, last])
+            means[str(name)] = pd.Series(self._model.baseline.mean_at(times, stratum), times)
+            if len(draws) > 1:
+                timeline = draws.baselines[0].timeline
+                own = timeline.own(stratum)
+                low, high = intervals.percentile(draws.means[:, own], self.alpha)
+                bands.append((timeline.knots[own].clip(first, last), low, high))
         label = f"{confidence(self.alpha)} pointwise interval"
-        return curves.plot_baseline(self.baseline_mean_.iloc[:, 0], band, label, ax)
+        return curves.plot_baseline(means, bands, label, self._model.baseline.timeline.linear, ax)
 
     def plot_partial_effects_on_outcome(
         self,
@@ -131,7 +144,8 @@ class QuantilePlots:
         Parameters
         ----------
         covariates : str or list of str
-            Columns of the fitted data.
+            Columns of the fitted data. Against time, they may be strata or time-varying
+            covariates, which are then held at each value throughout.
         values : array-like
             The values to draw; with several covariates, one row of values a curve.
         plot_baseline : bool, default True
@@ -146,25 +160,36 @@ class QuantilePlots:
         Axes
         """
         choose(list(_OUTCOMES), [y], "outcome")
-        design = self._model.subjects.design
-        names = choose(list(design.table.columns), covariates, "covariate")
+        model, over_time = self._model, y != "risk_quantiles"
+        typical = typical_subject(model.subjects)
+        names = choose(list(typical), covariates, "covariate")
+        if not over_time and (idle := [n for n in names if n not in model.subjects.design.table]):
+            raise ValueError(
+                f"Column {idle[0]!r} is not in the formula, so it changes the rate but not the "
+                'quantiles of risk. Draw it with y="cumulative_events".'
+            )
         rows = pd.DataFrame(
             list(values) if pd.api.types.is_list_like(values) else [values], dtype=object
         )
         if rows.shape[1] != len(names):
             raise ValueError(f"Each entry of values needs one value for each of {names}.")
-        typical = design.typical(self._model.subjects.weights)
         varied = [dict(zip(names, row, strict=True)) for row in rows.to_numpy()]
         labels = [", ".join(f"{name} = {value}" for name, value in row.items()) for row in varied]
         table = pd.DataFrame(
             [typical | row for row in varied] + [typical], [*labels, "typical subject"]
-        )
-        predicted = getattr(self, f"predict_{y}")(table if plot_baseline else table.iloc[:-1])
-        informed = self._model.informative_range
+        ).iloc[: None if plot_baseline else -1]
+
+        label, span = _OUTCOMES[y].format(model.settings.horizon), Span.of_model(model)
+        if over_time:
+            since = span.late_start(read_profiles(model.subjects, table).paths.strata)
+            predicted = getattr(self, f"predict_{y}")(table, since=since)
+        else:
+            since, predicted = span.origin, self.predict_risk_quantiles(table)
         return curves.plot_outcomes(
             predicted,
-            _OUTCOMES[y].format(self._model.settings.horizon),
+            label if since is None else f"{label}, from time {since:.4g}",
             plot_baseline,
-            informed,
+            model.informative_range,
+            model.baseline.timeline.linear,
             ax,
         )

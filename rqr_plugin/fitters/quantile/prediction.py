@@ -7,21 +7,17 @@ import pandas as pd
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import as_levels
-from rqr_plugin.exceptions import DataError, subjects_named
-from rqr_plugin.limits import MAX_PREDICTIONS
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
-from rqr_plugin.prediction import risks as prediction
-from rqr_plugin.prediction.new_data import read_covariates, read_histories, read_times
+from rqr_plugin.prediction import risks
+from rqr_plugin.prediction.new_data import read_future, read_seen, read_until
+from rqr_plugin.prediction.outlook import Outlook, count_quantiles
+from rqr_plugin.prediction.paths import Paths
+from rqr_plugin.prediction.profiles import check_size, read_covariates, read_request
+from rqr_plugin.prediction.replicates import continued, plausible_models
+from rqr_plugin.prediction.span import Span
 
 _COLUMNS = ["mean", "median", "lower", "upper"]
-
-
-def _check_size(size: int) -> None:
-    if size > MAX_PREDICTIONS:
-        raise DataError(
-            f"This needs {size:,} predictions; the limit is {MAX_PREDICTIONS:,}. Ask for fewer."
-        )
 
 
 class QuantilePrediction:
@@ -31,14 +27,25 @@ class QuantilePrediction:
     alpha: float
 
     def _over_time(
-        self, df: pd.DataFrame, times: Any, terms: int = 1
-    ) -> tuple[Floats, Floats, pd.Index, pd.Index]:
-        """The design matrix, the baseline mean at the times, and the result's two labels."""
-        model = self._model
-        labels, X = read_covariates(model, df)
-        times = model.some_times(101) if times is None else read_times(model, times)
-        _check_size(len(times) * len(X) * terms)
-        return X, model.baseline.mean_at(times), pd.Index(times, name="time"), labels
+        self,
+        df: pd.DataFrame,
+        times: Any,
+        since: Any,
+        if_alive: bool,
+        extrapolate: bool,
+        terms: int = 1,
+    ) -> tuple[Outlook, Floats, pd.Index, pd.Index]:
+        """The subjects, a column of times, and the result's two labels."""
+        model = continued([self._model])[0] if extrapolate else self._model
+        (labels, X, paths), since, times = read_request(
+            Span.of_model(model), df, since, times, extrapolate, terms
+        )
+        outlook = Outlook.fresh(model, X, paths, since, not if_alive)
+        return outlook, times[:, None], pd.Index(times, name="time"), labels
+
+    def _plausible(self, extrapolate: bool) -> list[Model]:
+        models = plausible_models(self._model)
+        return continued(models) if extrapolate else models
 
     def _probabilities(self, alpha: float | None) -> Floats:
         alpha = self.alpha if alpha is None else check_alpha(alpha)
@@ -46,6 +53,9 @@ class QuantilePrediction:
 
     def predict_risk_quantiles(self, df: pd.DataFrame, taus: Any = None) -> pd.DataFrame:
         """Predict quantiles of risk, the expected number of events by ``horizon_``.
+
+        Risk is what multiplies ``baseline_mean_``. So it counts as if nobody died and any
+        time-varying covariates were 0, and leaves out the scale of a stratum outside the formula.
 
         Parameters
         ----------
@@ -59,37 +69,65 @@ class QuantilePrediction:
         pandas.DataFrame
             One row a level, one column a subject. Quantiles never cross.
         """
-        labels, X = read_covariates(self._model, df)
+        labels, X = read_covariates(self._model.subjects, df)
         levels = self._model.taus if taus is None else as_levels(taus)
-        _check_size(len(levels) * len(X))
+        check_size(len(levels) * len(X))
         return pd.DataFrame(
-            prediction.risk_quantiles(self._model, X, levels), pd.Index(levels, name="tau"), labels
+            risks.risk_quantiles(self._model, X, levels), pd.Index(levels, name="tau"), labels
         )
 
-    def predict_cumulative_events(self, df: pd.DataFrame, times: Any = None) -> pd.DataFrame:
+    def predict_cumulative_events(
+        self,
+        df: pd.DataFrame,
+        times: Any = None,
+        *,
+        since: Any = None,
+        if_alive: bool = False,
+        extrapolate: bool = False,
+    ) -> pd.DataFrame:
         """Predict the expected number of events by each time.
 
         Parameters
         ----------
         df : pandas.DataFrame
-            Covariates, as for ``predict_risk_quantiles``.
+            Covariates, as for ``predict_risk_quantiles``, with any strata and time-varying
+            covariates. For a path, give a subject several rows under one id, and the fit's start
+            column: a row's values hold from its start until the next row's, and the last for ever.
         times : float or array-like, optional
             Times within the observed follow-up; by default about 100 across it.
+        since : float, optional
+            Count from this time, for a subject alive at it: ``since=60`` and ``times=61`` give
+            the year from age 60. By default counting starts where the observed follow-up does.
+        if_alive : bool, default False
+            With a terminal event, count as if nobody died, and not what really happens.
+        extrapolate : bool, default False
+            Allow times past follow-up, by assuming that the baseline and the hazard of death go
+            on at their mean rates over the last fifth of the time at risk.
 
         Returns
         -------
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        X, mean, *labels = self._over_time(df, times)
-        return pd.DataFrame(np.outer(mean, prediction.mean_risk(self._model, X)), *labels)
+        outlook, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
+        return pd.DataFrame(outlook.events(times), *labels)
 
-    def predict_survival_function(self, df: pd.DataFrame, times: Any = None) -> pd.DataFrame:
+    def predict_survival_function(
+        self,
+        df: pd.DataFrame,
+        times: Any = None,
+        *,
+        since: Any = None,
+        if_alive: bool = False,
+        extrapolate: bool = False,
+    ) -> pd.DataFrame:
         """Predict the chance of no event yet at each time.
+
+        A subject who dies first has had no event. For the chance of living, see ``predict_alive``.
 
         Parameters
         ----------
-        df, times
+        df, times, since, if_alive, extrapolate
             As for ``predict_cumulative_events``.
 
         Returns
@@ -97,31 +135,76 @@ class QuantilePrediction:
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        X, mean, *labels = self._over_time(df, times)
-        return pd.DataFrame(prediction.chance_of_fewer(self._model, X, mean, 1), *labels)
+        outlook, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
+        return pd.DataFrame(outlook.fewer(1, times), *labels)
 
-    def predict_at_least(self, df: pd.DataFrame, k: int, times: Any = None) -> pd.DataFrame:
+    def predict_at_least(
+        self,
+        df: pd.DataFrame,
+        k: int,
+        times: Any = None,
+        *,
+        since: Any = None,
+        if_alive: bool = False,
+        extrapolate: bool = False,
+    ) -> pd.DataFrame:
         """Predict the chance of at least ``k`` events by each time.
 
         Parameters
         ----------
-        df, times
+        df, times, since, if_alive, extrapolate
             As for ``predict_cumulative_events``.
         k : int
-            The number of events, 1 or more.
+            The number of events, from 1 to 10,000.
 
         Returns
         -------
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        X, mean, *labels = self._over_time(df, times, whole_number("k", k, 1, 10_000))
-        return pd.DataFrame(1 - prediction.chance_of_fewer(self._model, X, mean, k), *labels)
+        k = whole_number("k", k, 1, 10_000)
+        outlook, times, *labels = self._over_time(df, times, since, if_alive, extrapolate, k)
+        return pd.DataFrame(1 - outlook.fewer(k, times), *labels)
+
+    def predict_alive(
+        self, df: pd.DataFrame, times: Any = None, *, since: Any = None, extrapolate: bool = False
+    ) -> pd.DataFrame:
+        """Predict the chance of no terminal event yet at each time.
+
+        Parameters
+        ----------
+        df : pandas.DataFrame
+            Covariates, as for ``predict_risk_quantiles``. The hazard depends on no others.
+        times, since, extrapolate
+            As for ``predict_cumulative_events``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a time, one column a subject.
+        """
+        model = continued([self._model])[0] if extrapolate else self._model
+        if model.subjects.schema.terminal_col is None:
+            raise ValueError(
+                "This fit has no terminal event. Name its column in fit(terminal_col=...) or, for "
+                "the chance of no recurrent event yet, use predict_survival_function."
+            )
+        labels, X = read_covariates(model.subjects, df)
+        paths = Paths.constant(np.zeros(len(X), dtype=np.int64), np.empty((len(X), 0)))
+        since, times = Span.of_model(model).pooled().window(paths.strata, since, times, extrapolate)
+        check_size(len(times) * len(X))
+        alive = Outlook.fresh(model, X, paths, since, True).alive(times[:, None])
+        return pd.DataFrame(alive, pd.Index(times, name="time"), labels)
 
     def predict_subject_risk(
-        self, history: pd.DataFrame, alpha: float | None = None
+        self,
+        history: pd.DataFrame,
+        alpha: float | None = None,
+        *,
+        origin: Any = None,
+        extrapolate: bool = False,
     ) -> pd.DataFrame:
-        """Estimate each subject's own risk from its covariates and its events so far.
+        """Estimate each subject's own risk from its covariates, its events and its survival.
 
         Parameters
         ----------
@@ -129,71 +212,88 @@ class QuantilePrediction:
             Rows laid out as in ``fit``, for fitted subjects or new ones.
         alpha : float, optional
             One minus the interval's level; by default the fitter's.
+        origin : str, number or date, optional
+            Where these subjects' time starts, as in ``fit``. By default a fitted subject keeps
+            the origin that it had, and a new one gets its own by the fit's rule.
+        extrapolate : bool, default False
+            Also use the part of a history that lies past the fit's follow-up, under the
+            assumption stated for ``predict_cumulative_events``.
 
         Returns
         -------
         pandas.DataFrame
             The posterior ``mean``, ``median``, ``lower`` and ``upper`` of risk, by id. If the fit
-            has a bootstrap, the quantiles allow for the error in its curves.
+            has a bootstrap, the quantiles allow for its error.
         """
-        records, histories, _ = read_histories(self._model, history)
-        quantiles = histories.risk_quantiles(self._probabilities(alpha))
-        return pd.DataFrame(
-            np.column_stack([histories.mean_risk(), quantiles]), records.covariates.index, _COLUMNS
-        )
+        seen = read_seen(Span.of_model(self._model), history, origin, extrapolate)
+        models, probabilities = self._plausible(extrapolate), self._probabilities(alpha)
+        quantiles = risks.own_risk_quantiles(models, seen.X, seen.follow_up, probabilities)
+        mean = seen.histories(models[0]).mean_risk()
+        return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
 
     def predict_future_events(
-        self, history: pd.DataFrame, until: Any, alpha: float | None = None
+        self,
+        history: pd.DataFrame,
+        until: Any,
+        alpha: float | None = None,
+        *,
+        path: pd.DataFrame | None = None,
+        origin: Any = None,
+        if_alive: bool = False,
+        extrapolate: bool = False,
     ) -> pd.DataFrame:
         """Predict each subject's further events, from the end of its history to a time.
 
         Parameters
         ----------
-        history : pandas.DataFrame
-            Rows laid out as in ``fit``, for fitted subjects or new ones.
-        until : float or pandas.Series
-            A time within the observed follow-up, or one for each id. A subject whose history
-            already reaches it has no further events.
-        alpha : float, optional
-            One minus the interval's level; by default the fitter's.
+        history, alpha, origin
+            As for ``predict_subject_risk``.
+        until : float, date or pandas.Series
+            A time within the observed follow-up, or one for each id; a date will do if the
+            histories have dates. A subject that has reached it, or has died, has no further events.
+        path : pandas.DataFrame, optional
+            Changes to come in the time-varying covariates: the id, the start and the new values.
+            By default each subject keeps the values that its history ends with.
+        if_alive : bool, default False
+            With a terminal event, count as if none of the living died.
+        extrapolate : bool, default False
+            As for ``predict_cumulative_events``.
 
         Returns
         -------
         pandas.DataFrame
             The ``mean``, ``median``, ``lower`` and ``upper`` of the count, by id. The interval
-            includes both its ends.
+            includes both its ends. If the fit has a bootstrap, the quantiles allow for its error,
+            and for that of the late rates, though not for a change in them.
         """
-        model = self._model
-        records, histories, ends = read_histories(model, history)
-        ids = records.covariates.index
-        if isinstance(until, pd.Series):
-            if len(absent := ids[~ids.isin(until.index)]):
-                raise DataError(f"until has no time for {subjects_named(absent)}. Index it by id.")
-            until = until.reindex(ids)
-        elif np.ndim(until):
-            raise DataError("until must be one time, or a Series of times indexed by id.")
-        further = np.maximum(
-            model.baseline.mean_at(read_times(model, until, "until"))
-            - model.baseline.mean_at(ends),
-            0.0,
-        )
-        quantiles = histories.future_quantiles(further, self._probabilities(alpha))
-        return pd.DataFrame(
-            np.column_stack([histories.mean_risk() * further, quantiles]), ids, _COLUMNS
-        )
+        seen = read_seen(Span.of_model(self._model), history, origin, extrapolate)
+        until, paths = read_until(seen, until, extrapolate), read_future(seen, path)
+        outlooks = [
+            Outlook(seen.histories(model), paths, seen.ends, not if_alive)
+            for model in self._plausible(extrapolate)
+        ]
+        quantiles = count_quantiles(outlooks, until, self._probabilities(alpha))
+        mean = outlooks[0].events(until[None])[0]
+        return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
 
-    def score(self, df: pd.DataFrame) -> float:
+    def score(self, df: pd.DataFrame, *, origin: Any = None) -> float:
         """Return the mean log-likelihood per subject of the counts, given their follow-up.
+
+        With a terminal event it is still the likelihood of the counts alone, given when follow-up
+        ended and whether by death. It is not the joint likelihood of counts and deaths.
 
         Parameters
         ----------
         df : pandas.DataFrame
-            Rows laid out as in ``fit``.
+            Rows laid out as in ``fit``. What lies outside the fit's follow-up is left out with a
+            warning, and refused if nothing else is left.
+        origin : str, number or date, optional
+            As for ``predict_subject_risk``.
 
         Returns
         -------
         float
             Higher is better. Constants are included, so it compares with any count model's.
         """
-        records, histories, _ = read_histories(self._model, df)
-        return float(np.average(histories.log_likelihood(), weights=records.weights))
+        seen = read_seen(Span.of_model(self._model), df, origin)
+        return seen.score(seen.histories(self._model).log_likelihood())

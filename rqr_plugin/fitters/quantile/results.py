@@ -10,6 +10,7 @@ from rqr_plugin.estimation.levels import as_levels, interpolation
 from rqr_plugin.exceptions import choose
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.population import expected_by_subject, fitted_histories
 from rqr_plugin.report.printing import Summary
 from rqr_plugin.report.summary import fit_facts, fit_notes, terminal_table, time_varying_table
 from rqr_plugin.report.tables import bounds_table, brief_columns, level_index, wald_table
@@ -83,6 +84,24 @@ class QuantileResults:
         mean = model.baseline.mean_at(times[:, None], np.arange(len(strata)))
         names = stratum_names(strata) if strata.shape[1] else ["baseline mean"]
         return pd.DataFrame(mean, pd.Index(times, name="time"), names)
+
+    @property
+    def subjects_(self) -> pd.DataFrame:
+        """By id: ``events``, ``exposure``, ``expected events`` and ``log-likelihood``.
+
+        The lowest log-likelihoods, which are ``score``'s, mark the subjects that fit worst.
+        Expected events are over the subject's own follow-up, given its covariates and survival.
+        With gaps, time-varying covariates or follow-up that events end, each stretch is predicted
+        from the subject's earlier events too, since its exposure may depend on them.
+        """
+        histories = fitted_histories(self._model)
+        columns = {
+            "events": histories.counts,
+            "exposure": histories.exposure,
+            "expected events": expected_by_subject(self._model),
+            "log-likelihood": histories.log_likelihood(),
+        }
+        return pd.DataFrame(columns, self._model.subjects.ids, copy=True)
 
     @property
     def horizon_(self) -> float:

@@ -7,17 +7,27 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.report.plots import style
 
+_MOST_NAMED = 12  # a legend of more strata would hide their lines
+
 
 def plot_baseline(
-    mean: pd.Series, band: tuple[Floats, Floats, Floats] | None, label: str, ax: Any
+    means: dict[str, pd.Series],
+    bands: list[tuple[Floats, Floats, Floats]],
+    label: str,
+    linear: bool,
+    ax: Any,
 ) -> Any:
-    """A step function, and a band given as (times, lower, upper)."""
-    ax = style.one_axes(ax)
-    ax.step(mean.index, mean, where="post", color=style.INK, label="estimate")
-    if band is not None:
-        ax.fill_between(*band, step="post", color=style.BAND, linewidth=0, label=label)
-        ax.legend(frameon=False, loc="upper left")
-    ax.set(xlabel="time", ylabel="baseline mean (1 at the horizon)")
+    """A line for each stratum, and its band, if any, given as (times, lower, upper)."""
+    ax, alone = style.one_axes(ax), len(means) == 1
+    for index, (name, mean) in enumerate(means.items()):
+        line = style.line_style(index) | {"label": "estimate" if alone else style.literal(name)}
+        ax.plot(mean.index, mean, drawstyle="default" if linear else "steps-post", **line)
+    for index, band in enumerate(bands):
+        look = {"color": style.line_style(index)["color"], "alpha": 0.22, "linewidth": 0}
+        ax.fill_between(*band, step=None if linear else "post", label=label, **look)
+    if (bands or not alone) and len(means) <= _MOST_NAMED:
+        ax.legend(*style.legend_entries([ax]), frameon=False, loc="upper left")
+    ax.set(xlabel="time", ylabel="baseline mean" + " (1 at the horizon)" * alone)
     ax.set_ylim(bottom=0)
     return ax
 
@@ -27,6 +37,7 @@ def plot_outcomes(
     label: str,
     last_is_typical: bool,
     informed: tuple[float, float] | None,
+    linear: bool,
     ax: Any,
 ) -> Any:
     """One line a column, against the level or against time."""
@@ -42,7 +53,7 @@ def plot_outcomes(
             values.index,
             values,
             label=style.literal(name),
-            drawstyle="default" if by_level else "steps-post",
+            drawstyle="default" if by_level or linear else "steps-post",
             **line,
         )
     if by_level:
