@@ -3,9 +3,16 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from rqr_plugin import RecurrentQuantileFitter, from_event_times, from_gap_times, read_events
+from rqr_plugin import (
+    RecurrentQuantileFitter,
+    from_event_times,
+    from_gap_times,
+    read_events,
+    simulate,
+)
 from rqr_plugin.cli.signatures import chosen, parameters, split_names
 from rqr_plugin.data.episodes import merge_episodes
 from rqr_plugin.data.formula import variables
@@ -33,6 +40,22 @@ def load(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
         shared = fit_args.keys() & parameters(merge_episodes).keys()
         df = merge_episodes(df, args.merge_episodes, **{name: fit_args[name] for name in shared})
     return df, fit_args
+
+
+def simulated(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Simulated data with the strata, varying covariates and terminal event that the flags name."""
+    varying, died = args.time_varying or (), args.terminal_col is not None
+    df = simulate(
+        time_varying=dict.fromkeys(varying, -0.5),
+        terminal={"log risk": 1.0} if died else None,
+        random_state=0,
+    )
+    rng = np.random.default_rng(1)
+    for name in args.strata or ():
+        if name not in df.columns:
+            df[name] = rng.integers(2, size=df["id"].max() + 1)[df["id"]]
+    asked = {"strata": args.strata, "time_varying": varying, "terminal_col": died and "death"}
+    return df, {"formula": args.formula} | {name: value for name, value in asked.items() if value}
 
 
 def make_fitter(args: Namespace) -> RecurrentQuantileFitter:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter, simulate
 from rqr_plugin.cli.arguments import build_parser
-from rqr_plugin.cli.loading import load, make_fitter
+from rqr_plugin.cli.loading import load, make_fitter, simulated
 from rqr_plugin.cli.output import save_figure, use_no_window, write_results
 from rqr_plugin.exceptions import PluginError, recording
 from rqr_plugin.plugins.registry import KINDS, entries
@@ -53,9 +53,7 @@ def _verify(args: Namespace) -> int:
     fitter = make_fitter(args)
     if args.file is None:
         print("No file was given, so this checks simulated data.\n")
-    df, fit_args = (
-        (simulate(random_state=0), {"formula": args.formula}) if args.file is None else load(args)
-    )
+    df, fit_args = simulated(args) if args.file is None else load(args)
     passed = True
     for verify in verifiers:
         report = verify(fitter, df, args.all, fit_args)

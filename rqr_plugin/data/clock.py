@@ -70,6 +70,7 @@ def read_clock(
         remedy = f"They come before {named!r}, the origin. Correct one of the two."
     elif origin is not None and not isinstance(origin, str):
         zero = shared_origin(origin, kind, start, faults)
+        remedy = "They come before the origin. Give an earlier one, or remove the time before it."
     elif kind == "numbers" and (origin is None or (known is not None and known.kind != kind)):
         # Numbers given to a model of dates are days on its own scale.
         zero = 0.0

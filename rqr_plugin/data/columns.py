@@ -64,6 +64,14 @@ def read_labels(column: pd.Series) -> tuple[Ints, pd.Index]:
     return np.append(merged, -1)[codes], labels
 
 
+def codes_as_missing(column: pd.Series) -> pd.Series:
+    """The column without the marks, such as .a and #N/A, that programs write for no value."""
+    if types.is_numeric_dtype(column.dtype):
+        return column
+    codes = [value for value in factorize(column)[1].tolist() if is_missing_code(value)]
+    return column.mask(column.isin(codes).to_numpy()) if codes else column
+
+
 def read_ids(column: pd.Series, faults: Faults) -> Owners:
     """Number the subjects."""
     codes, ids = factorize(column)

@@ -7,10 +7,10 @@ import pandas as pd
 from pandas.api import types
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data.columns import Owners, factorize, read_labels, read_numbers
+from rqr_plugin.data.columns import Owners, codes_as_missing, factorize, read_labels, read_numbers
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.odd_values import among_numbers, warn_of_case
-from rqr_plugin.data.text import is_missing_code, tidy
+from rqr_plugin.data.text import tidy
 from rqr_plugin.exceptions import listed, subjects_named, warn
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
@@ -148,11 +148,13 @@ def _numbers(column: pd.Series, owners: Owners, remedy: str, faults: Faults) -> 
 def _without_missing_codes(
     column: pd.Series, owners: Owners, drop: bool, faults: Faults
 ) -> pd.Series:
-    codes = [value for value in factorize(column)[1].tolist() if is_missing_code(value)]
-    if not codes:
+    cleared = codes_as_missing(column)
+    if cleared is column:
         return column
-    rows = column.isin(codes).to_numpy()
-    problem = f"Column {column.name!r} has {listed(codes)} among its labels"
+    rows = (cleared.isna() & column.notna()).to_numpy()
+    problem = (
+        f"Column {column.name!r} has {listed(column[rows].unique().tolist())} among its labels"
+    )
     if drop:
         warn(f"{problem}, taken as missing: {subjects_named(owners.of(rows).unique())}.")
     else:
@@ -161,4 +163,4 @@ def _without_missing_codes(
             'Correct them, or fit with missing="drop" to take them as missing.',
             owners.of(rows),
         )
-    return column.mask(rows)
+    return cleared

@@ -106,3 +106,34 @@ def from_digits(numbers: Floats) -> pd.Series | None:
     dates = dates.reindex(codes).reset_index(drop=True)
     # By chance, one such number in eight is a date at most.
     return dates if dates.count() > 0.6 * np.sum(codes >= 0) else None
+
+
+def digit_forms(numbers: Floats) -> list[str]:
+    """The formats, beyond those of `from_digits`, that nearly all these fit, likeliest first."""
+    if not np.fmax.reduce(numbers, initial=0) >= 10_101:
+        return []
+    n = np.unique(numbers[np.isfinite(numbers)])
+    if len(n) < 12 or np.any(n % 1):
+        return []
+
+    def fits(*fields: tuple[Floats, int, int]) -> bool:
+        within = np.all([(low <= part) & (part <= high) for part, low, high in fields], axis=0)
+        # Numbers in a narrow range pass by chance, but their months do not vary as dates' do.
+        return bool(within.mean() >= 0.95 and len(np.unique(fields[0][0][within])) > 3)
+
+    a, b, c = n // 10_000, n // 100 % 100, n % 100
+    first, second, year = n // 1_000_000, n // 10_000 % 100, (n % 10_000, 1900, 2100)
+    forms = {
+        "%y%m%d": fits((b, 1, 12), (c, 1, 31), (a, 0, 99)),
+        "%d%m%y": fits((a, 1, 31), (b, 1, 12)),
+        "%m%d%y": fits((a, 1, 12), (b, 1, 31)),
+        "%d%m%Y": fits((second, 1, 12), (first, 1, 31), year),
+        "%m%d%Y": fits((first, 1, 12), (second, 1, 31), year),
+        "%Y%j": fits((n % 1000, 1, 366), (n // 1000, 1950, 2100)),
+    }
+    years = {"%y%m%d": a, "%d%m%y": c, "%m%d%y": c}
+    # Read the wrong way round, the days of the month become 31 different years.
+    return sorted(
+        (form for form, found in forms.items() if found),
+        key=lambda form: len(np.unique(years.get(form, 0))),
+    )

@@ -16,12 +16,22 @@ def read_marks(
     """The rows that mark a terminal event, and those where the column is missing."""
     marks, missing = read_counts(column, coding, owners, Faults())
     odd = np.isnan(marks) & ~missing
+    if not odd.any():
+        return marks == 1, missing
+    values = column[odd].unique()
+    remedy = "List the codes that mean the terminal event, as in terminal_coding=[2]."
+    if len(values) > 8 or column.dtype.kind in "mM":
+        remedy = (
+            "If these are the times of the terminal event, end follow-up at them, and give a "
+            "column that is 1 on the row that ends there and 0 elsewhere."
+        )
     faults.add(
-        f"Column {column.name!r} has values other than 0 and 1: {listed(column[odd].unique())}",
-        "List the codes that mean the terminal event, as in terminal_coding=[2].",
+        f"Column {column.name!r} has values other than 0 and 1: {listed(values)}",
+        remedy,
         owners.of(odd),
     )
-    return marks == 1, missing
+    # Under the wrong coding, what is marked would only lead to false faults.
+    return np.zeros(len(odd), dtype=bool), np.zeros(len(odd), dtype=bool)
 
 
 def read_deaths(

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Ints, changes
+from rqr_plugin.data.baseline_rows import intervals_only
 from rqr_plugin.data.clock import read_clock
 from rqr_plugin.data.columns import ROUNDING, EventCoding, Owners, factorize, marks, unmarked
 from rqr_plugin.data.covariates import filled_in
 from rqr_plugin.data.deaths import read_deaths
-from rqr_plugin.data.faults import Faults, check_frame
+from rqr_plugin.data.faults import Faults, check_frame, with_ids_from_index
+from rqr_plugin.data.habits import warn_of_censoring
 from rqr_plugin.data.inclusive import warn_of_inclusive
 from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.records import (
@@ -81,8 +83,7 @@ def merge_episodes(
         origin=origin,
     )
     df = check_frame(df)
-    if id_col not in df.columns and id_col is not None and id_col in df.index.names:
-        df = df.reset_index(id_col)
+    df = intervals_only(with_ids_from_index(df, id_col), schema)
     rows, owners, columns = _read(df, schema)
     counts = rows.count
     df = filled_in(df, owners, [name for role, name in schema.roles() if role != "origin"])
@@ -156,6 +157,7 @@ def _read(df: pd.DataFrame, schema: Schema) -> tuple[Rows, Owners, tuple[Times, 
                 f"Column {schema.event_col!r} holds totals or counts at visits, which do not say "
                 "how close together the events were. Give the time of each event."
             )
+        warn_of_censoring(df[schema.event_col], rows, splits_explained=True)
     return rows, owners, clock.columns
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.data.baseline_rows import hold_own_columns, say_no_event
 from rqr_plugin.data.calendars import calendars
 from rqr_plugin.data.clock import means_plain_numbers, shared_origin
-from rqr_plugin.data.columns import ROUNDING, Owners, factorize, spelling
+from rqr_plugin.data.columns import ROUNDING, Owners
 from rqr_plugin.data.covariates import one_each
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.times import elapsed, read_columns
@@ -47,7 +48,7 @@ def read_spans(
         faults.add(
             f"The times in {listed(map(repr, names))} are dates, which do not say when follow-up "
             "began",
-            "Name the column that does in entry_col.",
+            "Name the column that does in entry_col, or give one date for everyone in origin.",
         )
     faults.raise_if_any()
 
@@ -134,17 +135,9 @@ def check_timeless_rows(
     sound |= np.all(blanks == 1) or (
         np.ptp(rows) == 0 and event_col is None and np.any(blanks == rows)
     )
-    for name, column in df.items():
-        filled = factorize(column)[0] >= 0
-        if name == event_col:
-            continue
-        if not filled[~timeless].any() or (
-            filled[timeless].any() and filled[~timeless].mean() < 0.05
-        ):
-            sound |= filled
+    sound |= hold_own_columns(df, timeless, [event_col])
     if event_col is not None:
-        codes, values = factorize(df[event_col])
-        sound &= np.array([*(spelling(value) == 0 for value in values), True])[codes]
+        sound &= say_no_event(df[event_col], timeless)
     faults.add(
         f"Column {time_col!r} has missing times",
         "Give each event its time. A row without one may only describe its subject, and a "
@@ -156,28 +149,4 @@ def check_timeless_rows(
             f"Column {time_col!r} has no time at which follow-up ends",
             "Give those subjects a row with that time and no event, or pass end_col.",
             owners.ids[(blanks == rows) & ~owners.marked(timeless & ~sound)],
-        )
-
-
-def check_wide(
-    times: Floats, names: Sequence[Hashable], owners: Owners, id_col: Hashable, faults: Faults
-) -> None:
-    """Refuse, or warn of, a table with a column for each event whose cells may not be times."""
-    faults.add(
-        f"Column {id_col!r} is repeated",
-        "With several time columns, give each subject one row.",
-        owners.ids[np.bincount(owners.codes) > 1],
-    )
-    padded = (times[:, 1:] == 0).any(axis=1)
-    faults.add(
-        f"Columns {listed(map(repr, names))} have 0 after a subject's first event time",
-        "If 0 means no event, leave those cells empty, as with .replace(0, numpy.nan) on those "
-        "columns.",
-        owners.of(padded),
-    )
-    steps = np.diff(times, axis=1)
-    if not faults and np.sum(steps < 0) > max(2, 0.2 * np.sum(~np.isnan(steps))):
-        warn(
-            f"The times in {listed(map(repr, names))} often fall from one column to the next. If "
-            "they are waits between events, add them up first, with .cumsum(axis=1)."
         )

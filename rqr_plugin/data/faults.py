@@ -46,7 +46,9 @@ class Faults:
         if name not in df.columns:
             remedy = nearest(name, df.columns)
             if role == "start_col" and not remedy.endswith("?"):
-                remedy += " Convert other layouts with from_event_times or from_gap_times."
+                remedy += (
+                    " Convert other layouts with from_event_times or from_gap_times (--layout)."
+                )
             if name not in self._absent:
                 self.add(f"There is no column {name!r} ({role})", remedy)
             self._absent.add(name)
@@ -93,3 +95,9 @@ def check_frame(df: Any) -> pd.DataFrame:
     if len(df) == 0:
         raise DataError("The data frame is empty. Check the filter or the file that made it.")
     return df
+
+
+def with_ids_from_index(df: pd.DataFrame, id_col: Hashable) -> pd.DataFrame:
+    """The frame with its ids as a column, if they were in its index."""
+    indexed = id_col is not None and id_col not in df.columns and id_col in df.index.names
+    return df.reset_index(id_col) if indexed else df

@@ -3,7 +3,6 @@
 import ast
 import itertools
 import re
-import textwrap
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -25,8 +24,9 @@ def parse(formula: str) -> SimpleFormula:
         _expand(DefaultFormulaParser().get_ast(formula))
         parsed = Formula(formula)
     except (OverflowError, RecursionError):
+        shown = formula if len(formula) <= 120 else f"{formula[:117]}..."
         raise DataError(
-            f"The formula {textwrap.shorten(formula, 120)!r} expands to too many terms; the limit "
+            f"The formula {shown!r} expands to too many terms; the limit "
             f"is {MAX_COVARIATES} covariates. Each * doubles their number and ** multiplies it, "
             "so name only the interactions that you need, as in a + b + c + a:b."
         ) from None

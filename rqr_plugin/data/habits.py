@@ -21,6 +21,7 @@ _ORDER = (
     "which is not lifelines' order."
 )
 _ID = re.compile(r"(?i)(?:.*[ ._]|u?subj?|pat|pt|p)?id(?:[ ._].*)?|(?:subject|patient|person).*")
+_SUBJECT_ID = re.compile(r"(?i)(?:u?subj?|subject|pat|patient|person|pt|p|record)?[ ._]?id")
 _WEIGHTS = re.compile(
     r"(?i)(?:.*[ ._]|[fps])?(?:w|wts|wgts?|weights|freq|frequency|ipt?w|copies)\d*|n|counts?"
 )
@@ -123,8 +124,24 @@ def refuse_chained_rows(df: pd.DataFrame, start_col: Hashable, stop_col: Hashabl
     )
 
 
+def warn_of_repeated_ids(df: pd.DataFrame, schema: Schema) -> None:
+    """Each row is to be a subject: warn if a column that is named like the ids repeats."""
+    for name, column in df.items():
+        if _SUBJECT_ID.fullmatch(str(name)) and name != schema.cluster_col:
+            distinct = len(factorize(column)[1])
+            if 1 < distinct < column.count():
+                warn(
+                    f"With id_col=None each of the {len(df):,} rows is a subject, but column "
+                    f"{name!r} has only {distinct:,} values. If it says whose each row is, the "
+                    f"errors are too small: pass id_col={name!r}."
+                )
+
+
 def _holds_subjects(column: pd.Series, start: Floats, stop: Floats) -> bool:
     """Whether the column puts rows in groups that never overlap in time."""
+    if column.dtype.kind == "f" and np.any(column.dropna() % 1):
+        # A measurement may tell subjects apart, but only by luck.
+        return False
     codes = factorize(column)[0]
     order = np.lexsort((stop, start, codes))
     same = ~changes(codes[order])[1:]

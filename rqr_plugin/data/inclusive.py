@@ -40,11 +40,16 @@ def warn_of_inclusive(clock: Clock, count: Floats, rows: Rows, owners: Owners) -
 
     name, kind = clock.columns[0].name, clock.columns[0].kind
     step = f"{unit:g}" if kind == "numbers" else f"{unit:g} day"
-    floor = ", except where it is 0" if kind != "dates" and np.nanmin(start) == 0 else ""
+    remedy = f"Subtract {step} from column {name!r}"
+    if kind != "dates" and np.nanmin(start) == 0:
+        remedy += (
+            f", except where it is 0 (or, if time 0 is a whole unit of follow-up, add {step} to "
+            f"column {clock.columns[1].name!r})"
+        )
     warn(
         f"The intervals look inclusive, as in 1-3, 4-7: rows start {step} after the one before "
         f"them stops. Rows are read as (start, stop], so each loses {step} of its time at risk, "
-        f"which biases the results. Subtract {step} from column {name!r}{floor}, unless subjects "
+        f"which biases the results. {remedy}, unless subjects "
         "really are not at risk then."
     )
     return True

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, changes
+from rqr_plugin.data.baseline_rows import without_baseline_rows
 from rqr_plugin.data.columns import CENSORING, EventCoding, Owners, read_ids
 from rqr_plugin.data.converted_deaths import death_times, on_last_rows
 from rqr_plugin.data.covariates import filled_in, varies
-from rqr_plugin.data.event_rows import check_timeless_rows, check_wide, read_spans
-from rqr_plugin.data.faults import Faults, as_pandas, check_frame
-from rqr_plugin.data.schema import check_terminal_coding, read_origin
+from rqr_plugin.data.event_rows import check_timeless_rows, read_spans
+from rqr_plugin.data.faults import Faults, as_pandas, check_frame, with_ids_from_index
+from rqr_plugin.data.schema import check_terminal_coding, read_origin, require_codes
 from rqr_plugin.data.times import elapsed, read_columns
+from rqr_plugin.data.wide import WideFaults, check_wide, warn_of_unlisted
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 
 
@@ -71,8 +73,8 @@ def from_event_times(
     pandas.DataFrame
         The id, ``start``, ``stop``, the event column and the other columns.
     """
-    df = check_frame(df) if subjects is None else as_pandas(df)
-    subjects = None if subjects is None else check_frame(subjects)
+    df = with_ids_from_index(check_frame(df) if subjects is None else as_pandas(df), id_col)
+    subjects = None if subjects is None else with_ids_from_index(check_frame(subjects), id_col)
     check_terminal_coding(terminal_col, terminal_coding)
     origin = read_origin(origin, entry_col or "entry")
     origin_col = origin if isinstance(origin, str) else None
@@ -85,11 +87,17 @@ def from_event_times(
     if not time_cols or len(event_cols) not in (0, len(time_cols)):
         raise ValueError("Give at least one time_col and, if any, one event_col for each.")
 
-    faults, table = Faults(), df if subjects is None else subjects
+    if event_cols and terminal_col == event_name:
+        require_codes(event_name, "binary", terminal_coding)
+
+    faults, table = (
+        WideFaults(time_cols) if wide else Faults(),
+        df if subjects is None else subjects,
+    )
     for role, names in (("time_col", time_cols), ("event_col", event_cols)):
         for name in names:
             faults.require(df, name, role)
-    _require(df, faults, id_col=id_col)
+    faults.require(df, id_col, "id_col")
     _require(table, faults, id_col=id_col, end_col=end_col, entry_col=entry_col, origin=origin_col)
     if terminal_col not in table.columns and not (event_cols and terminal_col == event_name):
         _require(df, faults, terminal_col=terminal_col)
@@ -104,7 +112,9 @@ def from_event_times(
     faults.raise_if_any()
     spans = read_spans(df, time_cols, end_col, entry_col, origin, owners, faults)
     if wide:
-        check_wide(spans.times, time_cols, owners, id_col, faults)
+        check_wide(
+            spans.times, None if event_cols else spans.end, time_cols, owners, id_col, faults
+        )
     else:
         # The rows that joining made for subjects without events are no rows of the user's.
         given = df[id_col].isin(listed_ids).to_numpy()
@@ -127,6 +137,8 @@ def from_event_times(
     rest = df.drop(columns=[name for name in used if name is not None])
     if event_name in rest.columns:
         raise DataError(f"The result needs the name {event_name!r}, which a column has. Rename it.")
+    if wide:
+        warn_of_unlisted(rest, time_cols)
     rest = filled_in(rest, owners, [terminal_col]).iloc[row].reset_index(drop=True)
     place = len(rest.columns) if wide or not event_cols else _place(df, event_name, rest)
     rest.insert(place, event_name, event)
@@ -183,7 +195,7 @@ def from_gap_times(
     ----------
     df : pandas.DataFrame
         One row a wait, with a column that says whether it ended in an event. A ``start``
-        column of zeros is replaced.
+        column of zeros is replaced. Covariates may be on a baseline row that has no wait.
     id_col, time_col : str
         Whose wait it is, and its length. Timedeltas become days.
     order_col : str, optional
@@ -197,12 +209,12 @@ def from_gap_times(
     pandas.DataFrame
         The id, ``start``, ``stop`` and the other columns.
     """
-    faults, df = Faults(), check_frame(df)
+    faults, df = Faults(), with_ids_from_index(check_frame(df), id_col)
     check_terminal_coding(terminal_col, terminal_coding)
-    _require(
-        df, faults, id_col=id_col, time_col=time_col, order_col=order_col, terminal_col=terminal_col
-    )
+    faults.require(df, id_col, "id_col")
+    _require(df, faults, time_col=time_col, order_col=order_col, terminal_col=terminal_col)
     faults.raise_if_any()
+    df = without_baseline_rows(df, id_col, [time_col], "event", terminal_col)
     owners = read_ids(df[id_col], faults)
     (waits,), kind = read_columns([df[time_col]], owners, faults, plain=True)
     if kind == "dates":

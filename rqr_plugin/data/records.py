@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.data.baseline_rows import intervals_only
 from rqr_plugin.data.clock import Clock, Origins, read_clock
-from rqr_plugin.data.columns import Owners, marks, read_counts, read_ids
+from rqr_plugin.data.columns import Owners, codes_as_missing, marks, read_counts, read_ids
 from rqr_plugin.data.covariates import label_codes, subject_covariate, subject_weights, varies
 from rqr_plugin.data.deaths import read_deaths
-from rqr_plugin.data.faults import Faults, check_frame
-from rqr_plugin.data.habits import refuse_chained_rows
+from rqr_plugin.data.faults import Faults, check_frame, with_ids_from_index
+from rqr_plugin.data.habits import refuse_chained_rows, warn_of_repeated_ids
 from rqr_plugin.data.inclusive import warn_of_inclusive
 from rqr_plugin.data.intervals import Rows, arrange
 from rqr_plugin.data.schema import Schema
@@ -88,11 +89,9 @@ class Records:
 
 def with_id_column(df: pd.DataFrame, id_col: Hashable, start_col: Hashable) -> pd.DataFrame:
     """The frame as a pandas one, with the column ``id_col`` unless that is None."""
-    df = check_frame(df)
+    df = with_ids_from_index(check_frame(df), id_col)
     if id_col is None or id_col in df.columns:
         return df
-    if id_col in df.index.names:
-        return df.reset_index(id_col)
     # lifelines' to_long_format adds no id to a frame that has none.
     from_zero = start_col in df.columns and df[[start_col]].isin([0]).all(axis=None)
     if id_col != "id" or not from_zero or nearest(id_col, df.columns).endswith("?"):
@@ -115,6 +114,7 @@ def read_owners(df: pd.DataFrame, schema: Schema, faults: Faults) -> Owners:
     if schema.id_col is not None:
         return read_ids(df[schema.id_col], faults)
     refuse_chained_rows(df, schema.start_col, schema.stop_col)
+    warn_of_repeated_ids(df, schema)
     return Owners(np.arange(len(df)), _row_labels(df).rename(None))
 
 
@@ -140,6 +140,7 @@ def read_records(
     if not all(present):
         faults.raise_if_any()
 
+    df = intervals_only(df, schema)
     owners = read_owners(df, schema, faults)
     clock = read_clock(df, schema, owners, faults, origins)
     count, no_count = read_event_counts(df[schema.event_col], schema, owners, faults)
@@ -184,7 +185,8 @@ def read_records(
         varying = {name: read(name, by_row, "") for name in dict.fromkeys(changing)}
     strata = {}
     for name in schema.strata:
-        strata[name] = _stratum_labels(df[name], owners, Faults() if name in faulty else faults)
+        own = Faults() if name in faulty else faults
+        strata[name] = _stratum_labels(codes_as_missing(df[name]), owners, own)
         lacking[name] = np.asarray(pd.isna(strata[name]))
 
     weights: Floats = np.ones(len(owners.ids))
@@ -194,7 +196,10 @@ def read_records(
         lacking[schema.weights_col] = np.isnan(weights)
     if schema.cluster_col is not None:
         clusters, _ = label_codes(
-            df[schema.cluster_col], owners, "Put each subject in one cluster.", faults
+            codes_as_missing(df[schema.cluster_col]),
+            owners,
+            "Put each subject in one cluster.",
+            faults,
         )
         lacking[schema.cluster_col] = clusters < 0
 

@@ -27,12 +27,25 @@ def check_terminal_coding(terminal_col: Hashable | None, coding: Any) -> None:
         raise ValueError("terminal_coding needs terminal_col, which may be the event column.")
 
 
+def require_codes(name: Hashable, event_coding: EventCoding, terminal_coding: EventCoding) -> None:
+    """Refuse codings that cannot tell events from the terminal event in the one column."""
+    counted = isinstance(event_coding, str) and event_coding == "count"
+    if counted or isinstance(terminal_coding, str):
+        raise ValueError(
+            f"Column {name!r} codes both events and the terminal event, so list the codes of "
+            "each, as in event_coding=[1], terminal_coding=[2]."
+        )
+
+
 def read_origin(origin: Any, start_col: Hashable) -> Any:
     """The argument ``origin`` as None, a column's name, a number or one of Python's dates."""
     if isinstance(origin, np.datetime64 | pd.Timestamp) or (
         isinstance(origin, str) and re.match(r"\d{4}-\d\d-\d\d", origin)
     ):
-        return pd.Timestamp(origin).to_pydatetime()
+        date = pd.to_datetime(origin, errors="coerce")
+        if pd.isna(date):
+            raise ValueError(f"origin must be a date such as 2024-02-01; got {origin!r}.")
+        return date.to_pydatetime()
     if isinstance(origin, bool) or not (
         isinstance(origin, str | datetime.date | None)
         or (isinstance(origin, numbers.Real) and math.isfinite(origin))
@@ -94,15 +107,9 @@ class Schema:
         )
 
     def _check_terminal(self) -> None:
-        coding = self.terminal_coding
-        check_terminal_coding(self.terminal_col, coding)
-        binary = isinstance(coding, str)
-        counted = isinstance(self.event_coding, str) and self.event_coding == "count"
-        if self.terminal_col == self.event_col and (binary or counted):
-            raise ValueError(
-                f"Column {self.event_col!r} codes both events and the terminal event, so list the "
-                "codes of each, as in event_coding=[1], terminal_coding=[2]."
-            )
+        check_terminal_coding(self.terminal_col, self.terminal_coding)
+        if self.terminal_col == self.event_col:
+            require_codes(self.event_col, self.event_coding, self.terminal_coding)
 
     def roles(self) -> list[tuple[str, Hashable]]:
         """The columns that are no covariates unless a formula says so, each with its argument."""

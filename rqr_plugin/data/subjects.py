@@ -9,6 +9,7 @@ from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.data import formula as formulas
+from rqr_plugin.data.baseline_rows import intervals_only
 from rqr_plugin.data.clock import Origins
 from rqr_plugin.data.columns import warn_of_unused_codes
 from rqr_plugin.data.design import Design
@@ -66,6 +67,7 @@ def prepare(
     """
     df = with_id_column(df, schema.id_col, schema.start_col)
     check_order(df, schema, formula)
+    df = intervals_only(df, schema)
     labels: set[str] = set()
     if formula is None:
         taken = [name for _, name in schema.roles()]

@@ -6,6 +6,8 @@ from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 
+# What a file has in a cell without a value.
+EMPTY = ["", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "null", "NaT"]
 # Stata's and SAS's special missing values, and a spreadsheet's error cells.
 SPECIAL_MISSING = re.compile(r"\.[A-Za-z_]")
 ERROR_CELL = re.compile(r"#(?:N/A|[A-Z][A-Z/0_]+[!?])")

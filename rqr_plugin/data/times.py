@@ -13,7 +13,7 @@ from rqr_plugin.arrays import Bools, Floats
 from rqr_plugin.data import dates
 from rqr_plugin.data.columns import ROUNDING, Owners, factorize, read_numbers
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.text import tidy
+from rqr_plugin.data.text import EMPTY, SPECIAL_MISSING, tidy
 from rqr_plugin.exceptions import listed, subjects_named, warn
 
 # Dates and timedeltas are held in microseconds, which a float keeps exactly.
@@ -62,7 +62,9 @@ def read_columns(
         )
         faults.raise_if_any()
     read = [_read(*both, dayfirst) for both in zip(columns, distinct, strict=True)]
-    read = read if plain else _with_digits_as_dates(read)
+    if not plain:
+        read = _with_digits_as_dates(read)
+        _refuse_other_digits(read, faults)
     read = [_checked(*both, owners, faults) for both in zip(read, columns, strict=True)]
 
     filled = [times for times in read if not np.isnan(times.values).all()] or read
@@ -119,6 +121,9 @@ def _read(
 
     # The column is of the kind that most of its rows are, and the rest are faulty.
     codes, values = distinct
+    empty = [
+        isinstance(v, str) and (v in EMPTY or bool(SPECIAL_MISSING.fullmatch(v))) for v in values
+    ]
     dated, spans = np.full((2, len(values) + 1), np.nan)
     if len(text := _matching(values, dates.DATE)):
         dated[text.index] = microseconds(dates.from_text(text, dayfirst))
@@ -128,7 +133,7 @@ def _read(
         spans[found.index] = microseconds(pd.to_timedelta(found))
     kinds = {"numbers": numbers, "dates": dated[codes], "timedeltas": spans[codes]}
     kind = min(kinds, key=lambda kind: np.isnan(kinds[kind]).sum())
-    return Times(name, kinds[kind], codes < 0, kind)
+    return Times(name, kinds[kind], np.array([*empty, True])[codes], kind)
 
 
 def _with_digits_as_dates(read: list[Times]) -> list[Times]:
@@ -146,6 +151,20 @@ def _with_digits_as_dates(read: list[Times]) -> list[Times]:
         else Times(times.name, microseconds(dated), times.missing, "dates", True)
         for times, dated in zip(read, found, strict=True)
     ]
+
+
+def _refuse_other_digits(read: list[Times], faults: Faults) -> None:
+    """Refuse dates in digits whose order or century only the user can confirm."""
+    numeric = [times for times in read if times.kind == "numbers"]
+    if numeric and (forms := dates.digit_forms(np.concatenate([t.values[:2000] for t in numeric]))):
+        width = 7 if "%j" in forms[0] else 8 if "%Y" in forms[0] else 6
+        faults.add(
+            f"The times in {listed(repr(times.name) for times in numeric)} look like dates written "
+            f"as digits, in the format {' or '.join(forms)}",
+            f"Convert each column with pandas.to_datetime(column.astype(int).astype(str).str.zfill("
+            f'{width}), format="{forms[0]}"). If they are plain numbers, pass origin=0.',
+        )
+        faults.raise_if_any()
 
 
 def _checked(times: Times, column: pd.Series, owners: Owners, faults: Faults) -> Times:

@@ -99,5 +99,6 @@ def warn_of_timing(follow_up: FollowUp, schema: Schema) -> None:
     if final.sum() == follow_up.n and follow_up.event_since is None:
         warn(
             f"Every subject's follow-up ends on one of {events}. If the time after the last event "
-            f"is missing, the results are biased. {REMEDY}"
+            f"is missing, the results are biased. {REMEDY} Each subject without events needs such "
+            "a row too."
         )

@@ -9,12 +9,10 @@ import pandas as pd
 
 from rqr_plugin.arrays import Ints
 from rqr_plugin.data import dates
-from rqr_plugin.data.text import SPECIAL_MISSING
+from rqr_plugin.data.text import EMPTY, SPECIAL_MISSING
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.files.values import as_numbers, read_dates, read_numbers
 from rqr_plugin.files.workbooks import UNCALCULATED
-
-_MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "null", "NaT"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def convert(
     """The table in its types. What is wrong outside the columns ``needed`` is left to ``fit``."""
     columns = {}
     for name, column in cells.items():
-        missing = column.isin(_MISSING) | _uncalculated(column, name in needed)
+        missing = column.isin(EMPTY) | _uncalculated(column, name in needed)
         # Among ids that are text, "NA" is one more. Among numbers it is a gap.
         if name == id_col:
             present = column[~missing].drop_duplicates().map(str).astype(object)

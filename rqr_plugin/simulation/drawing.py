@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.data.faults import as_pandas
 from rqr_plugin.exceptions import nearest
 from rqr_plugin.simulation.cohort import Cohort, by_stratum, draw_cohort
 from rqr_plugin.simulation.designs import DESIGNS, Curves, SimulationDesign
@@ -85,6 +86,7 @@ def simulate(
     ['id', 'start', 'stop', 'event', 'death', 'x1', 'x2', 'drug']
     """
     chosen = _choose(design)
+    covariates = None if covariates is None else as_pandas(covariates)
     if n is None:
         n = chosen.n if covariates is None else len(covariates)
     effects = {} if time_varying is None else time_varying

@@ -1,0 +1,156 @@
+"""Files whose cells have types: SAS, Stata, SPSS and workbooks."""
+
+import datetime
+
+import numpy as np
+import openpyxl
+import pyreadstat
+import pytest
+
+from rqr_plugin import DataError, ProportionalIntensityFitter, from_event_times, read_events
+from shapes import (
+    CLEAN,
+    LAST,
+    advised,
+    as_event_times,
+    assert_clean,
+    dated,
+    numbers,
+    put,
+    since,
+    written,
+)
+
+FLOATS = CLEAN.astype(float)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def through(df, kind, **options):
+        # The format is told from the content, but for SPSS's portable one.
+        path = tmp_path / ("events.por" if kind == "por" else "events")
+        getattr(pyreadstat, f"write_{kind}")(df, str(path), **options)
+        return read_events(path)
+
+    return through
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def through(*rows):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save(tmp_path / "events.xlsx")
+        return read_events(tmp_path / "events.xlsx")
+
+    return through
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav", "por", "xport"])
+@pytest.mark.parametrize("write", [lambda d: d, lambda d: d.dt.date], ids=["datetimes", "dates"])
+def test_dates(saved, kind, write):
+    assert_clean(saved(dated(FLOATS, write), kind))
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "formats"),
+    [
+        ("xport", "D", ("YYMMDD10.", "E8601DA.")),
+        ("xport", "D", ("DATE11.", "DDMMYYP10.")),
+        ("xport", "s", ("DATETIME18.", "E8601DT.")),
+        ("dta", "D", ("%tdDD/NN/CCYY", "%td")),
+        ("dta", "ms", ("%tcCCYY-NN-DD_HH:MM", "%tc")),
+    ],
+)
+def test_numbers_that_a_format_makes_dates(saved, kind, unit, formats):
+    formats = dict(zip(("start", "stop"), formats, strict=True))
+    df = saved(dated(FLOATS, since("1960", unit)), kind, variable_format=formats)
+    assert df["start"].tolist() == dated()["start"].tolist()
+    assert_clean(df)
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_value_labels(saved, kind):
+    df = CLEAN.assign(event=CLEAN["event"] + 2 * (LAST & (CLEAN["id"] % 3 == 0)))
+    labels = {"x2": {0: "placebo", 1: "drug"}, "event": {0: "alive", 1: "attack", 2: "dead"}}
+    read = saved(df, kind, variable_value_labels=labels)
+    by_number = {"event_coding": [1], "terminal_col": "event", "terminal_coding": [2]}
+    by_label = by_number | {"event_coding": ["attack"], "terminal_coding": ["dead"]}
+    for coding in (by_number, by_label):
+        assert_clean(read, numbers(df, **by_number), **coding)
+    converted = from_event_times(as_event_times(read), terminal_col="event", terminal_coding=[2])
+    assert_clean(converted, numbers(df, **by_number), **by_number)
+    assert "x2[T.drug]" in ProportionalIntensityFitter().fit(read, **by_number).params_
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "options"),
+    [
+        ("dta", "a", {"missing_user_values": {"x1": ["a"]}}),
+        ("sav", -99.0, {"missing_ranges": {"x1": [-99]}}),
+        ("sav", 998.0, {"missing_ranges": {"x1": [{"lo": 997, "hi": 999}]}}),
+    ],
+)
+def test_special_missing_values(saved, kind, value, options):
+    df = saved(put(CLEAN, "x1", value), kind, **options)
+    np.testing.assert_array_equal(df["x1"], CLEAN["x1"].mask(CLEAN["id"] == 7))
+
+
+def test_a_labelled_code_among_measurements(saved):
+    with pytest.warns(UserWarning, match="is 'refused'. If such a value stands for a missing"):
+        saved(put(CLEAN, "x1", 99.0), "sav", variable_value_labels={"x1": {99: "refused"}})
+
+
+def test_a_damaged_file(tmp_path):
+    (tmp_path / "events").write_bytes(bytes(12) + b"\xc2\xea\x81\x60" + bytes(400))
+    with pytest.raises(DataError, match="cannot be read as one of SAS"):
+        read_events(tmp_path / "events")
+
+
+def test_typed_cells_stay_as_typed(workbook):
+    hours = datetime.timedelta(hours=51)
+    df = workbook(
+        ["id", "number", "text", "mixed", "flag", "wait", "clock"],
+        [1, 2.375, "7,5", 1.125, True, hours, datetime.time(6)],
+        [2, 1.125, "8,25", "2,5", False, hours, datetime.time(18)],
+    )
+    assert df.drop(columns="id").to_dict("list") == {
+        "number": [2.375, 1.125],
+        "text": [7.5, 8.25],
+        "mixed": [1.125, 2.5],
+        "flag": [True, False],
+        "wait": [hours, hours],
+        "clock": [datetime.timedelta(hours=6), datetime.timedelta(hours=18)],
+    }
+    assert [dtype.kind for dtype in df.dtypes] == list("ifffbmm")
+
+
+def test_formulas_with_no_stored_value(workbook):
+    with pytest.raises(DataError, match="'stop' has formulas with no stored value, in rows 3"):
+        workbook(["id", "stop"], [1, 5], [2, "=B2+1"])
+    with pytest.warns(UserWarning, match="'bmi' has formulas with no stored value"):
+        workbook(["id", "bmi"], [1, 5], [2, "=B2+1"])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_odd_cells_are_named_with_their_subject(tmp_path, suffix):
+    def read(df):
+        path = tmp_path / f"events.{suffix}"
+        df = df.query("id <= 30")
+        (df.to_csv if suffix == "csv" else df.to_excel)(path, index=False)
+        return read_events(path)
+
+    text, one_cell = dated(write=written("%d%b%Y:%H:%M:%S")), LAST & (CLEAN["id"] == 7)
+    assert_clean(read(text), numbers(CLEAN.query("id <= 30")))
+    for odd in ("31DEC9999:00:00:00", "30FEB2016:00:00:00"):
+        with pytest.raises(DataError, match=f"{odd} is not a date.*id 7"):
+            read(put(text, "stop", odd, one_cell))
+    for odd in ("<5", "#DIV/0!"):
+        with pytest.raises(DataError, match=f"^Column 'x1' .* beside {odd} .id 7"):
+            numbers(read(put(CLEAN, "x1", odd, one_cell)))
+    with pytest.raises(DataError, match=r"'x1' has missing values \(id 7\)") as raised:
+        numbers(read(put(CLEAN, "x1", ".a")))
+    with pytest.warns(RuntimeWarning, match="1 of 30 subjects"):
+        found = numbers(read(put(CLEAN, "x1", ".a")), **advised(raised.value, "missing"))
+    np.testing.assert_allclose(found[:4], numbers(CLEAN.query("id <= 30 and id != 7"))[:4])
