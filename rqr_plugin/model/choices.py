@@ -47,6 +47,10 @@ def ended_by_events(follow_up: FollowUp, weights: Floats) -> bool:
         weights[follow_up.event_subject[ending]].sum(),
         (leaving * chances) @ (staying > 0.5),
     )
+    if follow_up.gaps:
+        # An exit during time off risk after an event also leaves that event last.
+        spans = follow_up.ends - follow_up.entries
+        expected += weights @ ((spans - follow_up.lengths) / np.maximum(spans, 1e-300))
     return bool(observed > 1.25 * expected + 3 * np.sqrt(expected) + 2)
 
 
