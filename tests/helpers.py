@@ -18,6 +18,12 @@ def point_fit(df, fitter=None, **fit_args):
     return RecurrentQuantileFitter(n_bootstrap=0, **(fitter or {})).fit(df, **fit_args)
 
 
+def fit_world(drawn, df=None, **fitter):
+    """Fit one of comparisons/worlds.py with the options that suit it, perhaps to other rows."""
+    given = {"n_bootstrap": 0, "n_jobs": 1, "random_state": 0} | drawn.fitter_args | fitter
+    return RecurrentQuantileFitter(**given).fit(drawn.df if df is None else df, **drawn.fit_args)
+
+
 def assert_same_curves(fit, expected, tolerance=2e-3):
     """Two runs of the default method agree as far as its stopping rule reaches."""
     np.testing.assert_allclose(fit.coefficients_, expected, rtol=0, atol=tolerance)
