@@ -1,4 +1,4 @@
-"""Late entry, capped follow-up, visit counts, strata and varying covariates, against known truths."""
+"""Follow-up beyond the paper's design, against known truths and invariances."""
 
 import warnings
 

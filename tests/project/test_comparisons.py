@@ -9,6 +9,9 @@ import pytest
 
 import benchmark
 import calibration
+import constancy
+import follow_up
+import linearised
 import paper_study
 import prediction
 from common import repeat
@@ -18,7 +21,7 @@ from common import repeat
 def run(tmp_path):
     def quickly(script, table):
         script.main(["--quick", "--jobs", "1", "--work", str(tmp_path), "--out", str(tmp_path)])
-        return pd.read_csv(tmp_path / f"{table}.csv")
+        return pd.read_csv(tmp_path / f"{table}.csv", keep_default_na=False, na_values="")
 
     return quickly
 
@@ -67,9 +70,30 @@ def test_prediction(run):
     assert run(prediction, "prediction-coverage")["future events"].between(0.8, 1).all()
 
 
+@pytest.mark.slow
+def test_follow_up(run):
+    table = run(follow_up, "worlds").set_index("world")
+    assert (table["bias: curves"] < 0.3).all()
+    assert table["coverage: link"].notna().tolist() == [False, True]
+
+
+@pytest.mark.slow
+def test_constancy(run):
+    table = run(constancy, "constancy")
+    assert table["reference"].tolist() == ["null", "null", "bootstrap", "auto"]
+    assert table["took the bootstrap"].iloc[-1] == 0
+
+
+@pytest.mark.slow
+def test_linearised(run):
+    table = run(linearised, "linearised")
+    assert 0.5 < table.loc[0, "lowest"] < table.loc[0, "highest"] < 2
+
+
 @pytest.mark.r
 @pytest.mark.slow
 def test_benchmark_contenders_solve_the_same_problem(run):
     table = run(benchmark, "benchmark").set_index("measure")["value"]
     assert table["one step: excess objective of simplex"] < 1e-8
-    assert table["one step: excess objective of rq br"] < 1e-8
+    assert table["one step: excess objective of rq"] < 1e-8
+    assert table.filter(like="negative binomial").size == 4
