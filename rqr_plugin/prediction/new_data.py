@@ -212,6 +212,9 @@ def read_future(seen: Seen, path: pd.DataFrame | None) -> Paths:
         return Paths.constant(follow_up.strata, np.empty((follow_up.n, 0)))
     last = np.roll(changes(follow_up.window_subject), -1)
     subject, z = follow_up.window_subject[last], follow_up.window_z[last]
+    # The dead need no values, and may have no follow-up to give them.
+    lacking = np.setdiff1d(np.flatnonzero(seen.dead), subject)
+    subject, z = np.append(subject, lacking), np.vstack([z, np.zeros((len(lacking), z.shape[1]))])
     start = np.full(len(subject), 2 * BEFORE)
     if path is not None:
         steps = read_steps(subjects, *_path_owners(seen, path), schema, seen.origins)

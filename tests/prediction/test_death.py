@@ -6,6 +6,7 @@ import pytest
 from scipy.special import ndtri
 
 from designs import cut
+from rqr_plugin import DataError
 from rqr_plugin.estimation.risk.posterior import prior_knots
 from worlds import WORLDS, draw_world
 
@@ -100,6 +101,17 @@ def test_intervals_with_replicates_cover_the_truth(world):
     assert later.between(future["lower"], future["upper"]).mean() >= 0.95
     assert (later >= future["upper"])[future["mean"] > 0].mean() >= 0.02
     assert future["mean"].sum() == pytest.approx(later.sum(), rel=0.1)
+
+
+def test_a_subject_with_no_follow_up_needs_a_path_unless_it_died(world):
+    fit = world("death-centres-drug", 300)[0]
+    row = ONE.assign(id=1, start=0, stop=0, event=0, death=0, centre="A", drug=1)
+    with pytest.raises(DataError, match="Give them in path"):
+        fit.predict_future_events(row, 0.5)
+    assert fit.predict_future_events(row, 0.5, path=row).loc[1, "mean"] == pytest.approx(
+        fit.predict_cumulative_events(row, 0.5).iloc[0, 0], rel=1e-3
+    )
+    assert not fit.predict_future_events(row.assign(death=1), 0.5).to_numpy().any()
 
 
 def test_without_a_terminal_event_everyone_lives(world):
