@@ -75,6 +75,13 @@ def repeat(
     return [pickle.loads(path.read_bytes()) for path in paths]
 
 
+def verdict(gains: pd.Series) -> str:
+    """Whether paired gains over a peer are beyond two standard errors, and which way."""
+    if abs(gains.mean()) <= 2 * gains.sem():
+        return "level"
+    return "better" if gains.mean() > 0 else "worse"
+
+
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

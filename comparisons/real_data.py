@@ -50,7 +50,27 @@ FIT_ARGS: dict[str, dict[str, Any]] = {
     },
     "onlineretail": {"formula": "uk + np.log1p(first_value) + np.log(first_lines)"},
     "cdnow": {"formula": "np.log(first_cds) + np.log1p(first_value)"},
+    "colorectal": {"formula": "treatment + age + who + resection"},
+    "blaTum": {"event_coding": "count", "formula": "treatment + size + num"},
+    "vivax": {"formula": "arm"},
+    "grocery": {"formula": "cohort"},
+    "fert": {"formula": "age10 + ses"},
 }
+
+# What a study's design calls for, beyond its columns and formula. Late entry, gaps and counts at
+# visits are found by the fitter itself.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "bladder1": {"terminal_col": "status", "terminal_coding": [2, 3]},
+    "readmission": {"terminal_col": "death", "time_varying": "charlson"},
+    "hfaction_cpx9": {"terminal_col": "status", "terminal_coding": [1]},
+    "colorectal": {"terminal_col": "death"},
+    "vivax": {"strata": "arm"},
+}
+
+
+def suited(name: str) -> dict[str, Any]:
+    """All the arguments of ``fit`` for a data set."""
+    return FIT_ARGS[name] | OPTIONS.get(name, {})
 
 
 def load(name: str) -> pd.DataFrame:

@@ -11,10 +11,14 @@ import benchmark
 import calibration
 import constancy
 import follow_up
+import forecast
 import linearised
 import paper_study
 import prediction
-from common import repeat
+import real_fits
+from bgnbd import BGNBD
+from common import repeat, verdict
+from designs import cut
 
 
 @pytest.fixture
@@ -88,6 +92,37 @@ def test_constancy(run):
 def test_linearised(run):
     table = run(linearised, "linearised")
     assert 0.5 < table.loc[0, "lowest"] < table.loc[0, "highest"] < 2
+
+
+def test_a_difference_within_two_standard_errors_is_level():
+    # These two values have a standard error of 1.
+    found = [verdict(pd.Series([mean - 1, mean + 1])) for mean in (-2.1, -1.9, 1.9, 2.1)]
+    assert found == ["worse", "level", "level", "better"]
+
+
+def test_real_fits(run):
+    (row,) = run(real_fits, "real-fits").to_dict("records")
+    assert row["converged"]
+    assert row["expected / observed"] == pytest.approx(1, abs=0.05)
+
+
+def test_bgnbd_recovers_its_own_world():
+    truth = BGNBD(1, 40, 0.8, 3)
+    df = truth.draw(8000, 400, np.random.default_rng(0))
+    ends = df.groupby("id")["stop"].max()
+    history = cut(df, ends - 200).assign(last=lambda d: d["stop"] * d["event"]).groupby("id")
+    x, last, T = history["event"].sum(), history["last"].max(), ends - 200
+    np.testing.assert_allclose(BGNBD.fit(*(v.to_numpy() for v in (x, last, T))), truth, rtol=0.2)
+    later, expected = df.groupby("id")["event"].sum() - x, truth.expected(x, last, T, 200)
+    for group in (x == 0, (x > 0) & (last > T / 2), x > 5):
+        assert expected[group].sum() == pytest.approx(later[group].sum(), rel=0.06)
+
+
+@pytest.mark.slow
+def test_forecast_shows_the_cost_of_unseen_lapse(run):
+    table = run(forecast, "forecast").set_index("model")
+    assert table.loc["BG/NBD", "we are"] == "worse"
+    assert table.loc["BG/NBD", "predicted / observed"] == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.r
