@@ -59,9 +59,11 @@ def backtest(seed: int, name: str) -> list[dict[str, Any]]:
         if model == "ours":
             row["90% intervals cover"] = later.between(ours["lower"], ours["upper"]).mean()
         else:
-            gains = errors**2 - (later - ours["mean"]) ** 2
-            row["our gain in squared error"], row["se of gain"] = gains.mean(), gains.sem()
-            row["we are"] = verdict(gains)
+            for kind, power in (("absolute", 1), ("squared", 2)):
+                gains = errors.abs() ** power - (later - ours["mean"]).abs() ** power
+                row[f"our gain in {kind} error"] = gains.mean()
+                row[f"se of {kind} gain"] = gains.sem()
+                row[f"ours by {kind} error"] = verdict(gains)
         rows.append(row)
     return rows
 

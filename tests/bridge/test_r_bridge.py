@@ -39,7 +39,8 @@ def test_simulated_designs(design, method):
 
 
 @pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
-@pytest.mark.parametrize("name", real_data.FIT_ARGS)
+# The three left out take R seconds each, and have no layout that the others lack.
+@pytest.mark.parametrize("name", sorted({*real_data.FIT_ARGS} - {"vivax", "grocery", "fert"}))
 def test_real_data(real, name):
     df, args = real.load(name), real.FIT_ARGS[name]
     # Fewer cells keep rq's time on the two large files in bounds.

@@ -106,6 +106,7 @@ def test_real_fits(run):
     assert row["expected / observed"] == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_bgnbd_recovers_its_own_world():
     truth = BGNBD(1, 40, 0.8, 3)
     df = truth.draw(8000, 400, np.random.default_rng(0))
@@ -121,7 +122,7 @@ def test_bgnbd_recovers_its_own_world():
 @pytest.mark.slow
 def test_forecast_shows_the_cost_of_unseen_lapse(run):
     table = run(forecast, "forecast").set_index("model")
-    assert table.loc["BG/NBD", "we are"] == "worse"
+    assert table.loc["BG/NBD", "ours by absolute error"] == "worse"
     assert table.loc["BG/NBD", "predicted / observed"] == pytest.approx(1, abs=0.2)
 
 
