@@ -194,7 +194,11 @@ class Design:
 def _positions_by_looks(levels: pd.Index, given: pd.Index) -> Ints:
     codes, values = pd.factorize(given)
     places = {tidy(str(level)): place for place, level in enumerate(levels)}
-    return np.array([*(places.get(tidy(str(value)), -1) for value in values), -1])[codes]
+    # A few rows of the labels 0, 1-2 and 3 may have been read as numbers.
+    looks = [str(int(v) if isinstance(v, float) and v % 1 == 0 else v) for v in values]
+    pairs = zip(values, looks, strict=True)
+    found = [places.get(tidy(str(value)), places.get(look, -1)) for value, look in pairs]
+    return np.array([*found, -1])[codes]
 
 
 @contextmanager

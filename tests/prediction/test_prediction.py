@@ -158,6 +158,12 @@ def test_new_data_keep_the_fits_coding(clean, formula):
         fit.predict_risk_quantiles(one.assign(arm="z", dose=15))
 
 
+def test_labels_that_look_like_numbers_may_arrive_as_numbers(clean):
+    df = clean.assign(grade=pd.Categorical(np.array(["0", "1-2", "3"])[clean["id"] % 3]))
+    fit, one = point_fit(df), df[df["id"] == 5]
+    assert fit.score(one.assign(grade=3)) == fit.score(one)
+
+
 @pytest.mark.parametrize(
     ("df", "message"),
     [
