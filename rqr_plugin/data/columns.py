@@ -204,9 +204,15 @@ def marks(column: pd.Series, coding: EventCoding) -> Floats:
     return read_counts(column, coding, Owners(np.full(len(column), -1), pd.Index([])), Faults())[0]
 
 
+def narrowed(column: pd.Series) -> pd.Series:
+    """As ``infer_objects``, but value labels keep their numbers, which pandas 3 would drop."""
+    labelled = column.dtype == object and any(isinstance(v, Labelled) for v in column.unique())
+    return column if labelled else column.infer_objects()
+
+
 def unmarked(column: pd.Series, rows: Bools, coding: EventCoding) -> pd.Series:
     """The column with a code in these rows that ``coding`` does not count: 0, if it may be."""
     codes = column.drop_duplicates()
     quiet = sorted(codes[marks(codes, coding) == 0], key=lambda code: spelling(code) != 0)
     code = quiet[0] if quiet else False if types.is_bool_dtype(column.dtype) else 0
-    return column.astype(object).mask(rows, code).infer_objects() if rows.any() else column
+    return narrowed(column.astype(object).mask(rows, code)) if rows.any() else column

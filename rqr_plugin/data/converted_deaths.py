@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes
-from rqr_plugin.data.columns import EventCoding, Owners, factorize, marks, unmarked
+from rqr_plugin.data.columns import EventCoding, Owners, factorize, marks, narrowed, unmarked
 from rqr_plugin.data.covariates import varies
 from rqr_plugin.data.deaths import read_marks
 from rqr_plugin.data.faults import Faults
@@ -56,6 +56,6 @@ def on_last_rows(
     both = pd.concat([converted.astype(object), original.astype(object)], ignore_index=True)
     blank = factorize(converted)[0] < 0
     cleared = np.append((died | (blank & settled)), np.zeros(len(original), dtype=bool))
-    both = unmarked(both.infer_objects(), cleared, coding)
+    both = unmarked(narrowed(both), cleared, coding)
     source = np.where(died & last, len(converted) + holder[subject], np.arange(len(converted)))
-    return both.iloc[source].set_axis(converted.index).infer_objects()
+    return narrowed(both.iloc[source].set_axis(converted.index))

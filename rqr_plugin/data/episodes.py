@@ -11,7 +11,15 @@ import pandas as pd
 from rqr_plugin.arrays import Bools, Ints, changes
 from rqr_plugin.data.baseline_rows import intervals_only
 from rqr_plugin.data.clock import read_clock
-from rqr_plugin.data.columns import ROUNDING, EventCoding, Owners, factorize, marks, unmarked
+from rqr_plugin.data.columns import (
+    ROUNDING,
+    EventCoding,
+    Owners,
+    factorize,
+    marks,
+    narrowed,
+    unmarked,
+)
 from rqr_plugin.data.covariates import filled_in
 from rqr_plugin.data.deaths import read_deaths
 from rqr_plugin.data.faults import Faults, check_frame, with_ids_from_index
@@ -218,4 +226,4 @@ def _without_events(
             f"({subjects_named(owners.ids[rows.subject[merged]])}), and no code for a death "
             "that is not an event. Put the deaths in a column of their own, as terminal_col."
         )
-    return column.astype(object).mask(merged, quiet[0]).infer_objects()
+    return narrowed(column.astype(object).mask(merged, quiet[0]))

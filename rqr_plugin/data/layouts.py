@@ -141,7 +141,7 @@ def from_event_times(
         warn_of_unlisted(rest, time_cols)
     rest = filled_in(rest, owners, [terminal_col]).iloc[row].reset_index(drop=True)
     place = len(rest.columns) if wide or not event_cols else _place(df, event_name, rest)
-    rest.insert(place, event_name, event)
+    rest.insert(place, event_name, pd.Series(event, dtype=event.dtype))
     owners = Owners(owners.codes[row], owners.ids)
     timed = np.flatnonzero(~np.isnan(time))
     if terminal_col is not None:
@@ -172,7 +172,7 @@ def from_event_times(
     out = rest.iloc[source[needed]].reset_index(drop=True)
     codes = event[source[needed]]
     codes[added[needed]] = 0
-    out[event_name] = codes
+    out[event_name] = pd.Series(codes, dtype=codes.dtype)
     if terminal_col is not None and terminal_col != event_name:
         out[terminal_col] = on_last_rows(
             out[terminal_col], subject[needed], rest[terminal_col], terminal_coding, owners
@@ -243,13 +243,14 @@ def from_gap_times(
     subject = owners.codes[order]
     stop = pd.Series(gap[order]).groupby(subject).cumsum().to_numpy()
     rest = df.iloc[order].drop(columns=[c for c in (time_col, order_col) if c is not None])
+    rest = rest.reset_index(drop=True)
     if terminal_col is not None:
         column, by = rest[terminal_col], Owners(subject, owners.ids)
         death_times(column, terminal_coding, stop, False, by, faults)
         faults.raise_if_any()
         # A status column says more than who died, and needs no change.
         if not varies(column, by):
-            rest[terminal_col] = on_last_rows(column, subject, column, terminal_coding, by).array
+            rest[terminal_col] = on_last_rows(column, subject, column, terminal_coding, by)
     if "start" in rest.columns and (rest["start"] == 0).all():
         rest = rest.drop(columns="start")
     return _assemble(rest, id_col, np.where(changes(subject), 0.0, np.roll(stop, 1)), stop)

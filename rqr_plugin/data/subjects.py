@@ -18,7 +18,7 @@ from rqr_plugin.data.habits import check_order, warn_of_censoring
 from rqr_plugin.data.identifiability import check_joint_rank, check_rank, groups
 from rqr_plugin.data.records import Records, read_records, with_id_column
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.strata import number_strata, stratum_names
+from rqr_plugin.data.strata import number_strata
 from rqr_plugin.data.timing import (
     counted_at_visits,
     warn_of_calendar,
@@ -222,17 +222,9 @@ def _warn_of_strata(subjects: Subjects) -> None:
     if size == 1:
         return
     alone = np.bincount(follow_up.strata, subjects.weights, size) == 1
-    empty = np.bincount(follow_up.strata, follow_up.counts, size) == 0
     if alone.sum() > follow_up.n / 2:
         warn(
             f"{alone.sum():,} of {follow_up.n:,} subjects are alone in their stratum of "
             f"{listed(map(repr, subjects.strata.columns))}, so they are compared with nobody. "
             "Stratify by a few large groups."
-        )
-    elif empty.any():
-        names = listed(map(repr, stratum_names(subjects.strata[empty])))
-        warn(
-            f"There are no events in the stratum {names}. "
-            "Its baseline is zero, so its subjects say nothing about the covariates. Merge it "
-            "with another stratum or leave it out."
         )

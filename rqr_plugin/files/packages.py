@@ -67,7 +67,7 @@ def read_package(
             labels = {name: known.get(key, {}) for name, key in meta.variable_to_label.items()}
     except (
         pyreadstat.ReadstatError,
-        pyreadstat.PyreadstatError,
+        pyreadstat._readstat_parser.PyreadstatError,  # older releases do not export it
         ValueError,
         OverflowError,
     ) as error:

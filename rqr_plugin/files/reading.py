@@ -1,6 +1,7 @@
 """Read a table of events from CSV, TSV, xlsx, Parquet, SAS, Stata or SPSS."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from rqr_plugin.files.workbooks import workbook_cells
 
 _USUAL = ["id", "start", "stop", "event"]
 _ROWS_ABOVE_HEADER = 50
+_TOTAL = re.compile(r"(?i)(?:grand )?totals?:?")
 
 
 def read_events(
@@ -154,6 +156,9 @@ def _table(cells: pd.DataFrame, wanted: dict[str, str], id_col: str) -> pd.DataF
             UserWarning,
         )
         body = body[~again]
+    if len(body) and id_col in names and _TOTAL.fullmatch(str(body.iat[-1, names.index(id_col)])):
+        warn(f"Row {body.index[-1]} is a row of totals, and is left out.", UserWarning)
+        body = body.iloc[:-1]
     if body.empty:
         raise DataError("The file has a header but no rows under it.")
 

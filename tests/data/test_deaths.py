@@ -117,3 +117,12 @@ def test_times_of_death_are_not_codes():
     with pytest.raises(DataError, match="1 on the row that ends there"):
         numbers(df, **COLUMN)
     assert_clean(df.eval("death = death == stop"), EXPECTED, **COLUMN)
+
+
+def test_a_fatal_event_inside_a_washout_needs_a_column_of_its_own():
+    fatal = MARKED.assign(event=MARKED["event"] + MARKED["death"] * MARKED["event"])
+    with pytest.raises(DataError, match="Put the deaths in a column of their own"):
+        merge_episodes(fatal.drop(columns="death"), 30, event_coding=[1, 2], **CODES)
+    merged = merge_episodes(fatal, 30, event_coding=[1, 2], **COLUMN)
+    expected = numbers(merge_episodes(MARKED, 30, **COLUMN), **COLUMN)
+    assert_clean(merged, expected, event_coding=[1, 2], **COLUMN)

@@ -6,8 +6,14 @@ import numpy as np
 import pytest
 
 from helpers import point_fit, repeated, run_python
-from rqr_plugin import DataError, RecurrentQuantileFitter, cross_validate
+from rqr_plugin import (
+    DataError,
+    RecurrentQuantileFitter,
+    cross_validate,
+)
+from rqr_plugin.fitters.cross_validation import assign_folds
 from shapes import CLEAN, advised, assert_clean, numbers
+from worlds import draw_world
 
 WEIGHTED = CLEAN.assign(w=1 + (6 * CLEAN["x1"]).astype(int))
 COPIES = repeated(CLEAN, WEIGHTED["w"])
@@ -97,3 +103,13 @@ for formula in (
     assert ["the limit is 200" in line for line in lines] == [True] * 9, run.stdout + run.stderr
     assert "too many terms" in lines[0]
     assert "from 'C(v0 * 2)'" in lines[3]
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+def test_folds_with_strata_varying_covariates_and_death():
+    fitter = RecurrentQuantileFitter(n_bootstrap=0)
+    drawn = draw_world("death-centres-drug", 0, 150)
+    df, held = drawn.df, assign_folds(drawn.df, "id", None, 2, 0) == 0
+    scores = cross_validate(fitter, df, 2, 0, **drawn.fit_args)
+    assert scores[0] == pytest.approx(fitter.fit(df[~held], **drawn.fit_args).score(df[held]))
+    assert np.isfinite(scores).all()

@@ -17,9 +17,11 @@ from rqr_plugin import (
 )
 from shapes import (
     CLEAN,
+    EVENTS,
     LAST,
     SUBJECTS,
     advised,
+    as_event_times,
     as_gaps,
     assert_clean,
     dated,
@@ -382,3 +384,93 @@ def test_ids_first_as_in_older_lifelines():
         ProportionalIntensityFitter().fit, CLEAN, "id", "event", "start", "stop"
     )
     assert_clean(CLEAN, **advised(message, "event_col"))
+
+
+SITE = CLEAN.assign(site=1)
+CALLS = [
+    case("one cluster", SITE, "Leave out cluster_col", {"cluster_col": None}, cluster_col="site"),
+    case("alone in strata", CLEAN, "alone in their stratum", {"strata": None}, strata="id"),
+    case(
+        "no intercept", CLEAN, 'Take out the "- 1"', {"formula": "x1 + x2"}, formula="x1 + x2 - 1"
+    ),
+    case("a misspelt code", CLEAN, "lists 11", {"event_coding": [1]}, event_coding=[1, 11]),
+    case("no such code", CLEAN, "has no events", {"event_coding": [1]}, event_coding=[2]),
+    case(
+        "a misspelt column",
+        CLEAN.rename(columns={"event": "Event"}),
+        "Did you mean 'Event'",
+        {"event_col": "Event"},
+        formula="x1 + x2",
+    ),
+    case(
+        "a dot in a name",
+        CLEAN.rename(columns={"x1": "x.a"}),
+        "backticks round the name: `x.a`",
+        {"formula": "center(`x.a`) + x2"},
+        formula="center(x.a) + x2",
+    ),
+]
+
+
+@pytest.mark.parametrize(("df", "pattern", "change", "fit_args"), CALLS)
+def test_the_call_that_the_message_describes(df, pattern, change, fit_args):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            ProportionalIntensityFitter().fit(df, **fit_args)
+        except ValueError as error:
+            warnings.warn(str(error), stacklevel=1)
+    assert any(pattern in str(warning.message) for warning in caught)
+    assert_clean(df.drop(columns="site", errors="ignore"), **fit_args | change)
+
+
+def test_subjects_of_weight_zero():
+    df = pd.concat([CLEAN.assign(w=1), CLEAN[SEVEN].assign(id=999, w=0)])
+    the_message(df, r"\(id 999\).*Remove subjects of weight 0", weights_col="w")
+    assert_clean(df.query("w > 0"), weights_col="w")
+
+
+@pytest.mark.parametrize("fit_args", [{"formula": "x1 + x2 + site"}, {"strata": "site"}], ids=str)
+def test_a_group_without_events_is_left_out(fit_args):
+    df = CLEAN.assign(site=np.where(CLEAN["id"] % 2, "a", "b"))
+    extra = pd.concat([df, df[df["id"] == 1].assign(id=999, site="c")])
+    said = complaints(ProportionalIntensityFitter().fit, extra, **fit_args)
+    assert sum("no events in the" in message and "site = c" in message for message in said) == 1
+    assert_clean(extra.query("site != 'c'"), numbers(df, **fit_args), **fit_args)
+
+
+CONVERSIONS = [
+    ({"df": EVENTS, "subjects": SUBJECTS}, "Pass end_col", {"end_col": "end"}),
+    (
+        {"df": EVENTS.assign(CNSR=0), "subjects": SUBJECTS, "end_col": "end", "event_col": "CNSR"},
+        "give a column 'event' that is 1",
+        {"df": EVENTS.assign(event=1), "event_col": None},
+    ),
+    (
+        {"df": EVENTS.merge(SUBJECTS[["id", "x1"]]), "subjects": SUBJECTS, "end_col": "end"},
+        "Drop those columns from the events",
+        {"df": EVENTS},
+    ),
+    (
+        {"df": EVENTS, "subjects": pd.concat([SUBJECTS, SUBJECTS.head(1)]), "end_col": "end"},
+        "Keep one row for each",
+        {"subjects": SUBJECTS},
+    ),
+    (
+        {"df": EVENTS.astype({"id": str}), "subjects": SUBJECTS, "end_col": "end"},
+        "ids of the same type",
+        {"subjects": SUBJECTS.astype({"id": str})},
+    ),
+    (
+        {"df": put(as_event_times(CLEAN), "time", np.nan, CLEAN["id"] == 1)},
+        r"ends \(id 1\). Give those subjects a row with that time",
+        {"df": as_event_times(CLEAN)},
+    ),
+]
+
+
+@pytest.mark.parametrize(("given", "pattern", "change"), CONVERSIONS)
+def test_the_conversion_that_the_message_describes(given, pattern, change):
+    with pytest.raises(DataError, match=pattern):
+        from_event_times(**given)
+    assert_clean(from_event_times(**given | change))

@@ -65,7 +65,8 @@ def test_code_pages(read):
 
 
 def test_workbooks(tmp_path):
-    path, dated = tmp_path / "events.xlsx", TABLE.assign(seen=pd.to_datetime(["2024-02-01"] * 3))
+    path = tmp_path / "events.xlsx"
+    dated = TABLE.assign(seen=pd.to_datetime(["2024-02-01"] * 3).as_unit("ns"))
     with pd.ExcelWriter(path) as book:
         pd.DataFrame({"note": ["see the next sheet"]}).to_excel(
             book, sheet_name="notes", index=False
@@ -164,3 +165,8 @@ def test_written_text_stays_text(tmp_path):
         "'1-2,-1.5",
         "âge,-1.5",
     ]
+
+
+def test_a_row_of_totals_is_left_out_with_a_word(read):
+    with pytest.warns(UserWarning, match="Row 5 is a row of totals"):
+        pd.testing.assert_frame_equal(read(f"{TEXT}Total,,,1,,6\n"), read(TEXT))

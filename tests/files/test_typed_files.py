@@ -7,12 +7,20 @@ import openpyxl
 import pyreadstat
 import pytest
 
-from rqr_plugin import DataError, ProportionalIntensityFitter, from_event_times, read_events
+from rqr_plugin import (
+    DataError,
+    ProportionalIntensityFitter,
+    from_event_times,
+    from_gap_times,
+    merge_episodes,
+    read_events,
+)
 from shapes import (
     CLEAN,
     LAST,
     advised,
     as_event_times,
+    as_gaps,
     assert_clean,
     dated,
     numbers,
@@ -115,7 +123,7 @@ def test_typed_cells_stay_as_typed(workbook):
         [1, 2.375, "7,5", 1.125, True, hours, datetime.time(6)],
         [2, 1.125, "8,25", "2,5", False, hours, datetime.time(18)],
     )
-    assert df.drop(columns="id").to_dict("list") == {
+    assert {name: df[name].tolist() for name in df.columns[1:]} == {
         "number": [2.375, 1.125],
         "text": [7.5, 8.25],
         "mixed": [1.125, 2.5],
@@ -154,3 +162,16 @@ def test_odd_cells_are_named_with_their_subject(tmp_path, suffix):
     with pytest.warns(RuntimeWarning, match="1 of 30 subjects"):
         found = numbers(read(put(CLEAN, "x1", ".a")), **advised(raised.value, "missing"))
     np.testing.assert_allclose(found[:4], numbers(CLEAN.query("id <= 30 and id != 7"))[:4])
+
+
+@pytest.mark.filterwarnings("ignore:Merged")
+def test_labelled_deaths_keep_their_numbers_through_the_converters(saved):
+    df = CLEAN.assign(death=1 * (CLEAN["id"] % 3 == 0))
+    read = saved(df, "dta", variable_value_labels={"death": {0: "alive", 1: "dead"}})
+    declared, df = {"terminal_col": "death"}, df.assign(death=df["death"] * LAST)
+    converted = from_gap_times(as_gaps(read), **declared)
+    assert_clean(converted, numbers(df, **declared), **declared)
+    converted = from_event_times(as_event_times(read), **declared)
+    assert_clean(converted, numbers(df, **declared), **declared)
+    merged = [merge_episodes(given, 30, **declared) for given in (converted, df)]
+    assert_clean(merged[0], numbers(merged[1], **declared), **declared)
