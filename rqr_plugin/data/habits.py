@@ -1,8 +1,9 @@
 """Catch calls that are right in other tools, and would give a wrong answer here."""
 
+import functools
 import re
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.times import read_columns
 from rqr_plugin.exceptions import DataError, warn
+
+Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 _ORDER = (
     "After df, the order here is event_col, start_col, stop_col, id_col, formula, weights_col, "
@@ -56,11 +59,42 @@ def check_order(df: pd.DataFrame, schema: Schema, formula: Any) -> None:
             f"id_col={formula!r}{weights}."
         )
     if _looks_like_weights(head[formula]):
-        warn(
-            f"The formula is {formula!r}, so that column is the only covariate, but it looks like "
-            f"weights. {_ORDER} For weights, pass weights_col={formula!r}. If it is the "
-            f'covariate, write formula="1 + {formula}".'
-        )
+        _warn_of_weights(formula)
+
+
+def watching_positions(fit: Fit) -> Fit:
+    """Make a ``fit`` warn of weights under any name, if they come where lifelines takes them."""
+
+    @functools.wraps(fit)
+    def watched(*args: Any, **kwargs: Any) -> Any:
+        # The seventh, after self and df, is the formula. An eighth would be the weights.
+        if len(args) == 7 and "weights_col" not in kwargs and isinstance(args[1], pd.DataFrame):
+            df, name = args[1], args[6]
+            if isinstance(name, str) and list(df.columns).count(name) == 1:
+                column = df[name].head(_SAMPLE)
+                if not (_ID.fullmatch(name) or _looks_like_weights(column)) and _weighs(column):
+                    _warn_of_weights(name)
+        return fit(*args, **kwargs)
+
+    return cast(Fit, watched)
+
+
+def _weighs(column: pd.Series) -> bool:
+    """Whether the values are counts from 1 up, or positive with a mean near 1."""
+    if column.dtype.kind not in "iuf":
+        return False
+    values = read_numbers(column.dropna())[0]
+    if not len(values) or values.min() <= 0:
+        return False
+    return bool((values.min() == 1 and not np.any(values % 1)) or 0.9 < values.mean() < 1.1)
+
+
+def _warn_of_weights(formula: str) -> None:
+    warn(
+        f"The formula is {formula!r}, so that column is the only covariate, but it looks like "
+        f"weights. {_ORDER} For weights, pass weights_col={formula!r}. If it is the "
+        f'covariate, write formula="1 + {formula}".'
+    )
 
 
 def _refuse_time_as_event(schema: Schema, event: pd.Index, start: pd.Index, stop: pd.Index) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.habits import watching_positions
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit
@@ -56,6 +57,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         (self.ties,) = choose(_TIES, [ties], "method for ties")
         self.robust = robust
 
+    @watching_positions
     def fit(
         self,
         df: pd.DataFrame,

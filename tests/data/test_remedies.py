@@ -12,6 +12,7 @@ from rqr_plugin import (
     DataError,
     MeanCumulativeFitter,
     ProportionalIntensityFitter,
+    RecurrentQuantileFitter,
     from_event_times,
     from_gap_times,
 )
@@ -356,6 +357,17 @@ def test_weights_in_lifelines_order(fit, name, order):
     message = complaints(method, df, "event", "start", "stop", *columns)[0]
     assert "not lifelines' order" in message
     assert_clean(df, numbers(repeated(CLEAN, df[name])), **advised(message, "weights_col"))
+
+
+@pytest.mark.parametrize(
+    "fitter", [RecurrentQuantileFitter(n_bootstrap=0), ProportionalIntensityFitter()], ids=repr
+)
+def test_weights_of_any_name_in_lifelines_place(fitter):
+    df, columns = WEIGHTED.rename(columns={"w": "k"}), ("event", "start", "stop", "id")
+    (message,) = complaints(fitter.fit, df, *columns, "k")
+    assert_clean(df, numbers(repeated(CLEAN, df["k"])), **advised(message, "weights_col"))
+    assert complaints(fitter.fit, df, formula="k") == []
+    assert complaints(fitter.fit, df, *columns, "x1") == []
 
 
 def test_a_covariate_that_is_named_like_weights():

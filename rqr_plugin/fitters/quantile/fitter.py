@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.habits import watching_positions
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.levels import as_grid, working_grid
@@ -144,6 +145,7 @@ class RecurrentQuantileFitter(
                 f"n_jobs must be a number of workers, or -1 for all; got {self.n_jobs!r}."
             )
 
+    @watching_positions
     def fit(
         self,
         df: pd.DataFrame,
