@@ -71,7 +71,7 @@ def _add_inference(parser: argparse.ArgumentParser) -> None:
     add_flags(group, RecurrentQuantileFitter, only=_INFERENCE, random_state=0)
     add_flags(group, RecurrentQuantileFitter.fit, only=_PROGRESS)
     group = parser.add_argument_group("the levels of the averages and tests in --out")
-    add_flags(group, RecurrentQuantileFitter.average_effects, lower=None, upper=None)
+    add_flags(group, RecurrentQuantileFitter.average_effects, only={"lower", "upper"})
 
 
 def build_parser() -> argparse.ArgumentParser:

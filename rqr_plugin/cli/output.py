@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter
+from rqr_plugin.estimation.levels import default_range
 from rqr_plugin.exceptions import DataError, warn
 from rqr_plugin.files.writing import write_table
 
@@ -35,10 +36,8 @@ def _over_a_range(
     fitter: RecurrentQuantileFitter, lower: float | None, upper: float | None
 ) -> dict[str, pd.DataFrame | None]:
     """The tables that use a range of levels, or None for those that this fit cannot give."""
-    taus = fitter.coefficients_.index
     asked = lower is not None or upper is not None
-    lower = max(taus[0], 0.1) if lower is None else lower
-    upper = min(taus[-1], 0.9) if upper is None else upper
+    lower, upper = default_range(fitter.coefficients_.index.to_numpy(), lower, upper)
     tables = dict.fromkeys(["average_effects", "comparison", "constancy"])
     if lower >= upper and not asked:
         return tables

@@ -108,3 +108,8 @@ def test_released_flags(command):
         "horizon": 5.0,
     }
     assert {name: args[name] for name in expected} == expected
+
+
+def test_no_flag_is_taken_and_then_ignored():
+    with pytest.raises(SystemExit):
+        parse("fit events.csv --contrast x1")
