@@ -129,14 +129,18 @@ class CountChecks:
     p: Floats
     shown: CountFit  # whose rootogram is drawn
     crossing_share: float
-    subjects: int  # how many were tested
-    sampled: bool
+    sample: int | None  # how many subjects were tested, if not all
     levelled: bool
     failures: dict[str, int]
 
 
+def _central(model: Model) -> slice:
+    grid = model.settings.grid
+    return slice(grid.searchsorted(0.1), grid.searchsorted(0.9, "right"))
+
+
 def _own_fit(model: Model) -> CountFit:
-    subjects, grid, data = model.subjects, model.settings.grid, all_counts(model)
+    subjects, data = model.subjects, all_counts(model)
     estimator = build_estimator(subjects, model.settings, model.scaling)
     curves = model.scaling.to_internal(model.curves)
     refit = Refit(
@@ -145,35 +149,53 @@ def _own_fit(model: Model) -> CountFit:
         Resampler(subjects.follow_up, estimator.X, subjects.weights, None),
         groups(subjects.design),
     )
-    central = slice(grid.searchsorted(0.1), grid.searchsorted(0.9, "right"))
     bins = count_bins(data.counts, data.weights)
-    return CountFit(refit, data, curves, model.cells(far=False), bins, central)
+    return CountFit(refit, data, curves, model.cells(far=False), bins, _central(model))
+
+
+def fit_to_test(model: Model) -> CountFit:
+    """The model's own fit, or that of a sample of its counts, or of counts in a common exposure."""
+    own, rng = _own_fit(model), np.random.default_rng(model.settings.seed + 2)
+    data = sampled(model, rng)
+    if exposure_follows_events(model):
+        data = levelled(model, data, rng)
+    elif data.weights.sum() == own.data.weights.sum():
+        return own
+    with one_blas_thread():
+        return replace(own, bins=count_bins(data.counts, data.weights)).fitted_to(data)
 
 
 def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> CountChecks:
     """Read both statistics against those of up to `REPLICATES` simulated data sets."""
-    own, rng = _own_fit(model), np.random.default_rng(model.settings.seed + 2)
-    data, level = sampled(model, rng), exposure_follows_events(model)
-    if level:
-        data = levelled(model, data, rng)
-    size, share, tested = int(data.weights.sum()), own.crossing()[0], own
-    part = bool(size != own.data.weights.sum())
-    if level or part:
-        try:
-            with one_blas_thread():
-                tested = replace(own, bins=count_bins(data.counts, data.weights)).fitted_to(data)
-        except ReplicateFailure as failure:
-            unknown = np.full(2, np.nan)
-            return CountChecks(
-                unknown, unknown, own, share, size, part, False, {str(failure): REPLICATES}
-            )
+    own, unknown = _own_fit(model), np.full(2, np.nan)
+    share = own.crossing()[0]
+    try:
+        tested = fit_to_test(model)
+    except ReplicateFailure as failure:
+        return CountChecks(unknown, unknown, own, share, None, False, {str(failure): REPLICATES})
     found, null, failures = tested.statistics(), np.empty((0, 2)), Counter[str]()
-    for count, offset in ((_FIRST, 1), (REPLICATES - _FIRST, 3)):
+    for count, offset in ((min(_FIRST, REPLICATES), 1), (REPLICATES - _FIRST, 3)):
         if count > 0 and (null >= found).sum(axis=0).min() < _SETTLED:
             results, failed = run_replicates(
                 tested, count, model.settings.seed + offset, n_jobs, "Simulating", show_progress
             )
             null = np.vstack([null, *results])
             failures.update(failed)
-    p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else np.full(2, np.nan)
-    return CountChecks(found, p, tested if level else own, share, size, part, level, failures)
+    p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else unknown
+    size, level = int(tested.data.weights.sum()), exposure_follows_events(model)
+    sample = size if size < own.data.weights.sum() else None
+    return CountChecks(found, p, tested if level else own, share, sample, level, failures)
+
+
+def nearest_to_crossing(model: Model, share: float) -> tuple[Floats, Floats, Floats]:
+    """The central levels, and the mean fitted log risk there: of all, and of this share of them."""
+    X, weights, central = model.subjects.design.X, model.subjects.weights, _central(model)
+    curves, closeness = model.curves[central], np.empty(len(X))
+    for rows in chunks(len(X)):
+        fitted = X[rows] @ curves.T
+        moved = np.abs(np.sort(fitted, axis=1) - fitted).mean(axis=1)
+        closeness[rows] = np.where(moved > 0, moved, fitted[:, 0] - fitted[:, -1])
+    order = np.argsort(-closeness)
+    worst = order[: 1 + weights[order].cumsum().searchsorted(share * weights.sum())]
+    means = (np.average(X[who], axis=0, weights=weights[who]) for who in (order, worst))
+    return model.settings.grid[central], curves @ next(means), curves @ next(means)

@@ -30,15 +30,20 @@ _CLEAR_SIZE = 0.1
 _POWER = 3
 _SPREADS = np.array([_POWER / (_POWER + 1) / np.sqrt(2 * _POWER + 1), 1.0])  # of each H
 _NODES = 10
+_SPIKE = np.array([0, 0.05, 0.5])  # in mean waits
 
 
 @dataclass(frozen=True)
 class Steadiness:
-    """``z``, ``p`` and ``size`` at the short and the long scale. Above 0, events cluster."""
+    """``z``, ``p`` and ``size`` at the short and the long scale. Above 0, events cluster.
+
+    ``spike`` says that the rate just after an event is far above that a little later.
+    """
 
     z: Floats
     p: Floats
     size: Floats
+    spike: bool = False
 
     @property
     def overall(self) -> tuple[float, float]:
@@ -65,7 +70,9 @@ class Steadiness:
         # Bursts and drift each show at both scales, but most at their own.
         if shown[0] and short > long:
             return [BURSTS]
-        return [DRIFT] if long > 0 else [REGULAR]
+        if long <= 0:
+            return [REGULAR]
+        return [BURSTS, DRIFT] if shown[0] and self.spike else [DRIFT]
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,13 @@ class Waits:
             reached.append(np.sum(own * self.shape * np.log(self.rate + at)))
         return np.histogram(lengths, edges, weights=own * self.ended)[0], np.diff(reached)
 
-    def washout(self, speeds: Floats, weights: Floats) -> float:
+    def spike(self, weights: Floats) -> bool:
+        """Whether the shortest waits are clearly over twice as much in excess as the next."""
+        (first, later), expected = self.by_length(_SPIKE, weights)
+        matching = later * expected[0] / max(expected[1], 1e-9)
+        return bool(first > 2 * matching + 2 * np.sqrt(first))
+
+    def peak(self, speeds: Floats, weights: Floats) -> float:
         """The time after an event by which the events most outnumber those expected.
 
         ``speeds`` are the exposure that each subject gains in a unit of time.
@@ -146,4 +159,13 @@ def steadiness(model: Model) -> Steadiness:
     # scores uncorrelated, since each has mean 0 at any risk.
     z, p = np.transpose([z_test(each, np.ones(follow_up.n), None) for each in scores])
     repeats = np.sum(weights[waits.subject] * waits.ended)
-    return Steadiness(z, p, np.sum(scores, axis=1) / repeats / _SPREADS)
+    return Steadiness(z, p, np.sum(scores, axis=1) / repeats / _SPREADS, waits.spike(weights))
+
+
+def washout(model: Model) -> float:
+    """About how long the bursts last, on the data's scale of time.
+
+    Their tails run past the peak of the excess, and too long a washout costs only precision.
+    """
+    lengths = np.maximum(model.subjects.follow_up.lengths, 1e-100)
+    return 1.5 * Waits.of(model).peak(model.exposure / lengths, model.subjects.weights)

@@ -7,6 +7,7 @@ import numpy as np
 from rqr_plugin.checks.counts import CROSSING
 from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, Findings
 from rqr_plugin.checks.histories import only_totals
+from rqr_plugin.checks.steady import DRIFT
 from rqr_plugin.data.design import Design
 from rqr_plugin.model.choices import ended_by_events
 from rqr_plugin.model.fitted import Model
@@ -21,12 +22,14 @@ def advise(found: Findings, model: Model, threshold: float) -> dict[str, str]:
     """A paragraph for each check. None names a subject."""
     flagged = {check: p <= threshold for check, (_, p) in found.tests.items()}
     words = {
-        COUNTS: _counts(found, flagged),
+        COUNTS: _counts(found, model, flagged),
         FOLLOW_UP: _follow_up(found, model, flagged[FOLLOW_UP]),
         SHAPE: _shape(found, model, flagged[SHAPE]),
         CROSSED: _crossing(found, flagged[CROSSED]),
         STEADY: steady_risk_advice(found.steady, model, threshold),
     }
+    if flagged[SHAPE] and DRIFT in found.steady.departures(threshold):
+        words[STEADY] += f' The fault under "{SHAPE}" looks like drift, so see to it first.'
     for check, (_, p) in found.tests.items():
         if np.isnan(p):
             words[check] = _why_untested(check, model)
@@ -37,6 +40,12 @@ def _why_untested(check: str, model: Model) -> str:
     if check in (COUNTS, CROSSED):
         return "This cannot be tested: the fits to simulated counts failed."
     if check == FOLLOW_UP:
+        if ended_by_events(model.subjects.follow_up, model.subjects.weights):
+            return (
+                "There is nothing to compare: few subjects, if any, leave early other than at an "
+                "event. The fit takes that event to have ended follow-up. If they were in fact "
+                "watched for longer, the curves are biased: add a row for that time."
+            )
         return "There is nothing to compare: few subjects, if any, leave before the others."
     if check == SHAPE and len(model.names) == 1:
         return "There is nothing to compare: the model has no covariates."
@@ -47,17 +56,22 @@ def _why_untested(check: str, model: Model) -> str:
     return "There is nothing to compare: each group has its own baseline, or too few events."
 
 
-def _counts(found: Findings, flagged: dict[str, bool]) -> str:
+def _counts(found: Findings, model: Model, flagged: dict[str, bool]) -> str:
     counts, notes = found.counts, ""
     if counts.levelled:
         notes += (
             " Events change these subjects' exposure, so their counts are taken over a common one "
             "and completed from the model where it was not reached. That weakens this check."
         )
-    if counts.sampled:
-        notes += f" It was tested on a random sample of {counts.subjects:,} subjects."
+    if counts.sample:
+        notes += f" It was tested on a random sample of {counts.sample:,} subjects."
     if not flagged[COUNTS]:
         return f"Observed counts agree with those predicted.{notes}"
+    if model.subjects.varying and model.settings.baseline != JOINT:
+        notes += (
+            " Time-varying covariates that depend on risk itself also cause this. Their effects "
+            "are then still right, but the curves are somewhat biased."
+        )
     causes = " and ".join(f'"{check}"' for check in (CROSSED, STEADY) if flagged[check])
     return (
         "Observed counts differ from those predicted: see the rootogram. "

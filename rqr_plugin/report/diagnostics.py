@@ -12,7 +12,7 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.checks.counts import CountFit
-from rqr_plugin.checks.findings import COUNTS, FOLLOW_UP, SHAPE, STEADY, Findings
+from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, Findings
 from rqr_plugin.exceptions import choose, warn
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.advice import advise
@@ -70,8 +70,7 @@ class Diagnostics:
         Parameters
         ----------
         name : str
-            ``"counts"``, ``"follow-up"``, ``"baseline shape"``, ``"steady risk"`` or
-            ``"mean function"``.
+            A row of ``summary``, or ``"mean function"``.
         ax : matplotlib Axes, optional
             Where to draw.
 
@@ -91,7 +90,7 @@ class Diagnostics:
         Parameters
         ----------
         ax : sequence of matplotlib Axes, optional
-            Where to draw. With three or four Axes, the first panels are drawn.
+            Where to draw. With three to five Axes, the first panels are drawn.
 
         Returns
         -------
@@ -135,6 +134,7 @@ def diagnose(
             COUNTS: partial(plots.plot_rootogram, rootogram, found.counts.levelled),
             FOLLOW_UP: partial(plots.plot_leaving, found.leaving),
             SHAPE: partial(plots.plot_timing, found.timing, z),
+            CROSSED: partial(plots.plot_crossing, model),
             STEADY: partial(plots.plot_waits, model, steady),
         },
     )

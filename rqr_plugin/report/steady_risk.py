@@ -1,6 +1,6 @@
 """What a failure of the check ``steady risk`` means, and what to do about it."""
 
-from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Steadiness, Waits, steadiness
+from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Steadiness, steadiness, washout
 from rqr_plugin.model.fitted import Model
 
 FINDINGS = {
@@ -41,15 +41,16 @@ def _remedy(kind: str, model: Model) -> str:
         )
     if kind == DRIFT:
         return (
-            "Pass a measured state that changes as time_varying=, groups with their own course "
-            "as strata=, or a known exit after which no events can occur as terminal_col=."
+            "Pass a measured state that changes as time_varying=, or groups with their own course "
+            "as strata=. If subjects die or lapse at a known time, end their rows there, and mark "
+            "it in terminal_col=."
         )
     raised = "If an event raises the rate for longer, pass that state as time_varying=."
     if follow_up.event_since is not None:
         return f"Count episodes, and not single events, between visits. {raised}"
-    gap = Waits.of(model).washout(model.exposure / follow_up.lengths, model.subjects.weights)
+    gap = float(f"{washout(model):.2g}")
     return (
-        f"Fit episodes, from merge_episodes(df, gap={gap:.2g}): that is about how long the bursts "
+        f"Fit episodes, from merge_episodes(df, gap={gap:g}): that is about how long the bursts "
         f"last, but prefer your field's own washout. {raised}"
     )
 

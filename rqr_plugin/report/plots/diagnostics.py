@@ -1,4 +1,4 @@
-"""The panels of ``check_assumptions``. In each, a good fit stays near the level line."""
+"""The panels of ``check_assumptions``."""
 
 from typing import Any
 
@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
+from rqr_plugin.checks.counts import nearest_to_crossing
 from rqr_plugin.checks.leaving import Leaving
 from rqr_plugin.checks.steady import Steadiness, Waits
 from rqr_plugin.checks.timing import PASSED, Timing
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.plots import style
 
+_NEAREST = 0.05
 _WAITS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.8, 1.2, 1.8, 2.6, 4])
 
 
@@ -79,6 +81,16 @@ def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
             )
         ax.legend(frameon=False, fontsize="small")
     _finish(ax, "share of the baseline passed", "excess share of events (± 2 se)")
+
+
+def plot_crossing(model: Model, ax: Any) -> None:
+    """The fitted quantiles before sorting, which fall where they cross."""
+    taus, *curves = nearest_to_crossing(model, _NEAREST)
+    labels = ("all subjects", f"the {_NEAREST:.0%} that rise least well")
+    for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
+        ax.plot(taus, curve - np.interp(0.5, taus, curve), label=label, **style.line_style(index))
+    ax.legend(frameon=False, fontsize="small")
+    _finish(ax, "quantile of risk, τ", "mean log risk, less its median")
 
 
 def plot_waits(model: Model, steady: Steadiness, ax: Any) -> None:
