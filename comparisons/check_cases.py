@@ -10,7 +10,7 @@ import pandas as pd
 
 from designs import broken, draw, with_gaps
 from rqr_plugin import RecurrentQuantileFitter
-from worlds import WORLDS, draw_world
+from worlds import WORLDS, Drawn, draw_world
 
 DAYS = 365
 
@@ -34,12 +34,17 @@ class Case:
 Maker = Callable[[int, int], Case]
 
 
+def simulated(name: str, seed: int, n: int, **changes: Any) -> Drawn:
+    """Draw from one of the worlds, with some of its settings changed."""
+    with patch.dict(WORLDS, {name: replace(WORLDS[name], **changes)}):
+        return draw_world(name, seed, n)
+
+
 def world(name: str, *undeclared: str, **changes: Any) -> Maker:
     """Return one of the worlds, with some of its settings changed or of its arguments left out."""
 
     def make(seed: int, n: int) -> Case:
-        with patch.dict(WORLDS, {name: replace(WORLDS[name], **changes)}):
-            drawn = draw_world(name, seed, n)
+        drawn = simulated(name, seed, n, **changes)
         args = {key: value for key, value in drawn.fit_args.items() if key not in undeclared}
         return Case(drawn.df, args, drawn.fitter_args)
 
