@@ -9,6 +9,7 @@ import pytest
 
 import benchmark
 import calibration
+import checks
 import constancy
 import follow_up
 import forecast
@@ -67,6 +68,14 @@ def test_calibration(run):
     table = run(calibration, "calibration").set_index("measure")
     assert table.loc["coverage: normal", "normal"] > 0.7
     assert table.loc["rejects: no frailty", "normal"] == 1
+
+
+@pytest.mark.slow
+def test_checks(run, tmp_path):
+    table = run(checks, "checks").set_index("data")
+    assert table["steady risk"].to_dict() == {"3 events": 0, "bursts": 1}
+    assert table["refitted"].tolist() == [1, 0]
+    assert pd.read_csv(tmp_path / "checks-tilt.csv")["tilt"].notna().sum() == 4
 
 
 @pytest.mark.slow
