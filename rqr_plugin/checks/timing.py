@@ -110,20 +110,20 @@ class Timing:
         )
         return z, p
 
-    def excess_by_time(self, members: Bools) -> tuple[Floats, float]:
-        """A group's share of its events by each of `PASSED`, less that expected; and its events."""
+    def excess_by_time(self, members: Bools) -> tuple[Floats, Floats]:
+        """A group's share of its events by each of `PASSED` less that expected, and its error."""
         follow_up, weights = self.model.subjects.follow_up, self.model.subjects.weights * members
-        events = follow_up.event_count * weights[follow_up.event_subject]
         low, high, expected = self._windows
-        shares = [
-            _share_by(*self._events, events),
-            _share_by(low, high, expected * weights[follow_up.window_subject]),
-        ]
-        return shares[0] - shares[1], max(float(events.sum()), 1.0)
+        expected = expected * weights[follow_up.window_subject]
+        events, level = max(float(weights @ follow_up.counts), 1.0), self._excess(1.0, 1.0)
+        excess, errors = np.zeros((2, len(PASSED)))
+        for place, point in enumerate(PASSED[1:-1], 1):
+            passed = _share_below(low, high, point)
+            own = self._excess(_share_below(*self._events, point), passed)
+            own -= level * (expected @ passed) / max(expected.sum(), 1e-300)
+            excess[place], errors[place] = weights @ own, np.sqrt(weights @ own**2)
+        return excess / events, errors / events
 
 
-def _share_by(low: Floats, high: Floats, masses: Floats) -> Floats:
-    """The share of the masses, each spread evenly from low to high, below each of `PASSED`."""
-    width = np.maximum(high - low, 1e-12)
-    below = [np.sum(masses * np.clip((point - low) / width, 0, 1)) for point in PASSED]
-    return np.array(below) / max(below[-1], 1e-300)
+def _share_below(low: Floats, high: Floats, point: float) -> Floats:
+    return np.clip((point - low) / np.maximum(high - low, 1e-12), 0, 1)

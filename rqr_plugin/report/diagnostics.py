@@ -136,6 +136,7 @@ def diagnose(
             SHAPE: partial(plots.plot_timing, found.timing, z),
             CROSSED: partial(plots.plot_crossing, model),
             STEADY: partial(plots.plot_waits, model, steady),
+            MEAN: partial(plots.plot_means, model),
         },
     )
 

@@ -6,13 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from rqr_plugin.report.diagnostics import Diagnostics
+from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY
+from rqr_plugin.checks.samples import events_stop_the_watch
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.report.diagnostics import MEAN, Diagnostics
 from rqr_plugin.report.page.svg import draw
 
 _READINGS = {
-    "counts": "The bars hang from the expected numbers of subjects, and should end near 0.",
-    "follow-up": "The points should lie near 0, however long the follow-up.",
-    "baseline shape": "The two groups should have their events equally early, near the line at 0.",
+    COUNTS: "The bars hang from the expected numbers of subjects, and should end near 0.",
+    FOLLOW_UP: "Those who leave should be at the same risk as those who stay: near 0 at all times.",
+    SHAPE: "The two groups should have their events equally early, near the line at 0.",
+    CROSSED: "Both curves should rise. Where one is flat or falls, quantiles cross.",
+    STEADY: "The points should lie near 1. On the left, bursts lift them and regular spacing "
+    "lowers them. Drift gives a gentle fall.",
+    MEAN: "The model's curve should stay inside the observed one's interval.",
 }
 
 
@@ -27,21 +34,35 @@ class Card(NamedTuple):
     reading: str
 
 
-def check_cards(checks: Diagnostics) -> list[Card]:
-    """One for each row of the checks' summary."""
+def check_cards(checks: Diagnostics, model: Model) -> list[Card]:
+    """One for each row of the checks' summary, and one for the mean function."""
     cards = []
     for name, row in checks.summary.iterrows():
         tested = not np.isnan(row["p"])
         verdict = "failed" if row["flagged"] else "passed" if tested else "not tested"
-        figure = check_figure(checks, name) if tested else None
-        p, reading = row["p"] if tested else None, _READINGS.get(name, "")
+        figure = _figure(checks, name) if tested else None
+        p, reading = row["p"] if tested else None, _READINGS[name]
         cards.append(Card(name, verdict, p, checks.advice[name], figure, reading))
-    return cards
+    return [*cards, _mean_card(checks, model)]
 
 
-def check_figure(checks: Diagnostics, name: str) -> Markup | None:
-    """A check's panel, if it has one."""
-    return draw(name, (4.4, 2.9), partial(_paint, checks, name)) if name in checks.panels else None
+def _mean_card(checks: Diagnostics, model: Model) -> Card:
+    words = "The mean number of events a subject by each time, from the model and without it."
+    if events_stop_the_watch(model):
+        reading = (
+            "Events end or interrupt follow-up here, so subjects at high risk are watched less. "
+            "The observed curve is then too low, and the model's should lie above it."
+        )
+    else:
+        reading = (
+            f"{_READINGS[MEAN]} They can also part if groups with unlike risks are followed for "
+            "unlike times, which only the model allows for."
+        )
+    return Card(MEAN, "judge by eye", None, words, _figure(checks, MEAN), reading)
+
+
+def _figure(checks: Diagnostics, name: str) -> Markup:
+    return draw(name, (4.4, 2.9), partial(_paint, checks, name))
 
 
 def _paint(checks: Diagnostics, name: str, ax: Any) -> None:

@@ -52,7 +52,7 @@ def render(
         obstacle=obstacle(found),
         varying=tables.varying_table(found),
         death=tables.death_table(found),
-        checks=[] if found.checks is None else check_cards(found.checks),
+        checks=[] if found.checks is None else check_cards(found.checks, model),
         methods=methods.paragraph(found, seed, fitted_with),
         paper=methods.PAPER,
         settings=methods.settings_table(found, seed, fitted_with),

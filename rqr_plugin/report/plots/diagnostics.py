@@ -8,12 +8,16 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.checks.counts import nearest_to_crossing
 from rqr_plugin.checks.leaving import Leaving
+from rqr_plugin.checks.samples import events_stop_the_watch
 from rqr_plugin.checks.steady import Steadiness, Waits
 from rqr_plugin.checks.timing import PASSED, Timing
+from rqr_plugin.estimation.comparators.mean_function import mean_function
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.population import population_mean
 from rqr_plugin.report.plots import style
+from rqr_plugin.report.plots.mean_function import plot_mean
 
-_NEAREST = 0.05
+_NEAREST = 0.02
 _WAITS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.8, 1.2, 1.8, 2.6, 4])
 
 
@@ -25,6 +29,10 @@ def _finish(ax: Any, xlabel: str, ylabel: str, level: float = 0.0) -> None:
 def _say(ax: Any, text: str) -> None:
     ax.text(0.5, 0.7, text, ha="center", transform=ax.transAxes)
     ax.set(xticks=[], yticks=[])
+
+
+def _root(values: Floats) -> Floats:
+    return np.sqrt(np.maximum(values, 0))
 
 
 def plot_rootogram(rootogram: pd.DataFrame, levelled: bool, ax: Any) -> None:
@@ -41,7 +49,8 @@ def plot_rootogram(rootogram: pd.DataFrame, levelled: bool, ax: Any) -> None:
         label="observed or completed" if levelled else "observed",
     )
     ax.plot(places, expected, "o-", color=style.INK, markersize=3, label="expected")
-    ax.set_xticks(places, rootogram.index, rotation=90 if len(places) > 12 else 0, fontsize="small")
+    crowded = len(places) * max(map(len, rootogram.index)) > 40
+    ax.set_xticks(places, rootogram.index, rotation=90 * crowded, fontsize="small")
     ax.use_sticky_edges = False
     ax.margins(y=0.15)
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
@@ -66,8 +75,8 @@ def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
         design, column = timing.model.subjects.design, 1 + int(np.nanargmax(np.abs(z)))
         high = design.X[:, column] > design.X[:, column].mean()
         for index, (side, members) in enumerate((("low", ~high), ("high", high))):
-            (excess, events), line = timing.excess_by_time(members), style.line_style(index)
-            margin = 2 * np.sqrt(PASSED * (1 - PASSED) / events)
+            (excess, errors), line = timing.excess_by_time(members), style.line_style(index)
+            margin = 2 * errors
             ax.plot(
                 PASSED, excess, label=style.literal(f"{side} {design.names[column]}", 35), **line
             )
@@ -86,7 +95,7 @@ def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
 def plot_crossing(model: Model, ax: Any) -> None:
     """The fitted quantiles before sorting, which fall where they cross."""
     taus, *curves = nearest_to_crossing(model, _NEAREST)
-    labels = ("all subjects", f"the {_NEAREST:.0%} that rise least well")
+    labels = ("all subjects", f"the {_NEAREST:.0%} nearest to crossing")
     for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
         ax.plot(taus, curve - np.interp(0.5, taus, curve), label=label, **style.line_style(index))
     ax.legend(frameon=False, fontsize="small")
@@ -104,4 +113,20 @@ def plot_waits(model: Model, steady: Steadiness, ax: Any) -> None:
         middles, errors = (_WAITS[1:] + _WAITS[:-1])[shown] / 2, 2 / np.sqrt(expected)
         ax.errorbar(middles, observed / expected, errors, fmt="o-", color=style.INK, markersize=4)
         ax.set_ylim(0, max(ax.get_ylim()[1], 2))
+        # Bursts are all in the shortest waits, which a root scale spreads out.
+        ax.set_xlim(0, _WAITS[-1])
+        ax.set_xscale("function", functions=(_root, np.square))
+        ax.set_xticks([0, 0.1, 0.5, 1, 2, 4], ["0", "0.1", "0.5", "1", "2", "4"])
     _finish(ax, "time since the last event, in mean waits", "observed / expected (± 2 se)", 1.0)
+
+
+def plot_means(model: Model, ax: Any) -> None:
+    """The model's mean number of events, over the nonparametric mean and its 95% interval."""
+    subjects = model.subjects
+    curve = mean_function(subjects.follow_up, subjects.weights, subjects.clusters)
+    low = "\n(low, as events interrupt follow-up)" * events_stop_the_watch(model)
+    plot_mean(curve, 0.05, "observed", ax, {"label": f"observed, with 95% interval{low}"})
+    times = np.linspace(curve.times[0], curve.times[-1], 200)
+    ax.plot(times, population_mean(model, times), label="model", **style.line_style(1))
+    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
