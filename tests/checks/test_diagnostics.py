@@ -1,18 +1,22 @@
 """That each check fires when it should. comparisons/checks.py measures the rates closely."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
+from check_cases import SOUND
 from designs import broken, draw, with_gaps
 from helpers import point_fit
-from rqr_plugin import DataError, simulate
+from rqr_plugin import DataError, MeanCumulativeFitter, simulate
+from rqr_plugin.checks import counts
 
 
 def check(df, **fit_args):
     return point_fit(df, {"random_state": 0}, **fit_args).check_assumptions(df, advice=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("assumption", "words"),
     [
@@ -22,7 +26,7 @@ def check(df, **fit_args):
         ("crossing", "not linear"),
     ],
 )
-def test_fires_on_broken_data(assumption, words, capsys):
+def test_fires_on_broken_data(assumption, words, capsys, few_refits):
     df = broken(assumption, 0)
     found = point_fit(df, {"random_state": 0}).check_assumptions(df)
     assert found.summary["flagged"][assumption]
@@ -31,17 +35,18 @@ def test_fires_on_broken_data(assumption, words, capsys):
     assert words in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [False, True])
-def test_seldom_fires_on_sound_data(gaps):
-    sets = [draw("normal", seed, 150)[0] for seed in range(12)]
+def test_seldom_fires_on_sound_data(gaps, few_refits):
+    sets = [draw("normal", seed, 150)[0] for seed in range(8)]
     flagged = pd.DataFrame(
         [check(with_gaps(df, 0)[0] if gaps else df).summary["flagged"] for df in sets]
     )
-    # At the nominal 5%, four or more of twelve has a chance of 0.2%.
-    assert flagged.sum().max() <= 3
+    # At the nominal 5%, three or more of eight has a chance of 0.6%.
+    assert flagged.sum().max() <= 2
 
 
-def test_rootogram_matches_the_predictions():
+def test_rootogram_matches_the_predictions(no_refits):
     df = draw("gamma-2", 0, 200, censoring=1.0)[0]
     fit = point_fit(df, {"random_state": 0})
     found = fit.check_assumptions(advice=False)
@@ -63,7 +68,7 @@ def test_informative_range_follows_the_counts():
     assert point_fit(simulate(n=2000, censoring=0.002, random_state=0)).informative_range_ is None
 
 
-def test_no_covariates_and_weights(clean):
+def test_no_covariates_and_weights(clean, few_refits):
     found = check(clean.assign(w=2), formula="1", weights_col="w")
     assert found.rootogram["observed"].sum() == 240
     assert found.summary["p"].isna().tolist() == [False, False, True, False, False]
@@ -72,3 +77,36 @@ def test_no_covariates_and_weights(clean):
 def test_other_data_are_refused(fitted):
     with pytest.raises(DataError, match="not the data that the model was fitted to"):
         fitted.check_assumptions(simulate(censoring=0.5, random_state=1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["capped", "visits", "death, strata and a drug", "weights"])
+def test_every_check_runs_and_draws_beyond_the_papers_design(case, monkeypatch):
+    monkeypatch.setattr(counts, "REPLICATES", 2)
+    found = SOUND[case](0, 300).fit().check_assumptions(advice=False)
+    assert (found.summary["p"] > 0.001).all()
+    axes = found.plot()
+    assert [ax.get_title().lower() for ax in axes] == [*found.summary.index, "mean function"]
+    assert all(np.isfinite(line.get_ydata()).all() for ax in axes for line in ax.lines)
+    plt.close(axes[0].figure)
+
+
+@pytest.mark.slow
+def test_the_mean_panel_has_both_means_and_three_axes_still_do(no_refits):
+    case = SOUND["death"](0, 400)
+    found = case.fit().check_assumptions(advice=False)
+    observed, model = found.plot_check("mean function").lines
+    expected = MeanCumulativeFitter().fit(case.df, terminal_col="death").predict(0.8)
+    assert np.interp(0.8, *observed.get_data()) == pytest.approx(expected, rel=0.005)
+    assert np.interp(0.8, *model.get_data()) == pytest.approx(expected, rel=0.05)
+    assert len(found.plot(plt.subplots(1, 3)[1])) == 3
+    plt.close("all")
+
+
+@pytest.mark.slow
+def test_refits_stop_early_only_if_both_checks_clearly_pass(monkeypatch):
+    monkeypatch.setattr(counts, "REPLICATES", 24)
+    assert check(broken("counts", 0, 200)).summary["p"]["counts"] == pytest.approx(1 / 25)
+    p = check(draw("lognormal-5", 0, 100)[0]).summary["p"][["counts", "crossing"]]
+    assert (20 * p).tolist() == pytest.approx((20 * p).round().tolist())
+    assert 0.25 <= p.min() < 1

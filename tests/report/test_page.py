@@ -90,6 +90,14 @@ def test_the_page_gives_the_fitters_own_numbers_in_order(awkward):
     assert not re.search(r"\bnan\b|\bNone\b", words(page))
 
 
+@pytest.mark.slow
+def test_each_check_has_its_plot_and_its_advice(awkward):
+    cards = re.findall(r"<article.*?</article>", awkward[1], re.DOTALL)
+    names = ["Counts", "Follow-up", "Baseline shape", "Crossing", "Steady risk", "Mean function"]
+    assert [re.search("<h3>(.*?) <", card)[1] for card in cards] == names
+    assert all("<svg" in card and re.search(r"<p>\w", card) for card in cards)
+
+
 _PROBE = """<!DOCTYPE html><body><pre></pre>
 <iframe src="report.html" width="340"></iframe><iframe src="report.html" width="1200"></iframe>
 <script>onload = () => document.querySelector("pre").textContent = JSON.stringify(
