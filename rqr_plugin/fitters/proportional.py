@@ -17,10 +17,6 @@ from rqr_plugin.fitters.base import RecurrentFitter, warn_of_few_clusters
 from rqr_plugin.fitters.proportional_fitting import fit_subjects, strata_notes, term_names
 from rqr_plugin.inference.intervals import normal
 from rqr_plugin.model.settings import check_options
-from rqr_plugin.prediction.new_data import read_seen
-from rqr_plugin.prediction.profiles import read_request
-from rqr_plugin.prediction.proportional import Rates
-from rqr_plugin.prediction.span import Span
 from rqr_plugin.report.plots.coefficients import plot_forest
 from rqr_plugin.report.printing import Summary
 from rqr_plugin.report.summary import data_facts, iteration_fact
@@ -208,51 +204,6 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
     def n_iter_(self) -> int:
         """The number of iterations made."""
         return self._model.fit.n_iter
-
-    def predict_cumulative_events(
-        self, df: pd.DataFrame, times: Any = None, *, since: Any = None, if_alive: bool = False
-    ) -> pd.DataFrame:
-        """Predict the expected number of events by each time, from Breslow's baseline.
-
-        Parameters
-        ----------
-        df, times, since
-            As in ``RecurrentQuantileFitter.predict_cumulative_events``.
-        if_alive : bool, default False
-            Count as if nobody died. With a terminal event, that is all that this model can do.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row a time, one column a subject.
-        """
-        subjects, fit, _ = self._model
-        if subjects.follow_up.died.any() and not if_alive:
-            raise ValueError(
-                "This model has rates among the living, and no hazard of death. Pass if_alive=True "
-                "to count as if nobody died. RecurrentQuantileFitter counts what really happens."
-            )
-        span = Span.of(subjects, extendable=False)
-        (labels, X, paths), since, times = read_request(span, df, since, times, False)
-        events = Rates(subjects, fit.coefficients).events(X, paths, since, times)
-        return pd.DataFrame(events, pd.Index(times, name="time"), labels)
-
-    def score(self, df: pd.DataFrame, *, origin: Any = None) -> float:
-        """Return the mean Poisson log-likelihood per subject of the counts, given their follow-up.
-
-        Parameters
-        ----------
-        df, origin
-            As in ``RecurrentQuantileFitter.score``.
-
-        Returns
-        -------
-        float
-            Higher is better. It is not the partial likelihood, and compares with that fitter's.
-        """
-        subjects, fit, _ = self._model
-        seen = read_seen(Span.of(subjects), df, origin)
-        return seen.score(Rates(subjects, fit.coefficients).log_likelihood(seen.X, seen.follow_up))
 
     def print_summary(
         self, decimals: int = 2, style: str | None = None, columns: Any = None, **kwargs: Any

@@ -1,6 +1,6 @@
 """The times that a fit observed, which are those that it can predict for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,10 +37,9 @@ class Span:
     first: Floats
     earliest: Floats
     last: Floats
-    extendable: bool = True  # whether the fitter takes `extrapolate`
 
     @classmethod
-    def of(cls, subjects: Subjects, horizon: float = 0.0, extendable: bool = True) -> "Span":
+    def of(cls, subjects: Subjects, horizon: float = 0.0) -> "Span":
         """What these subjects' follow-up covers."""
         follow_up, bounds = subjects.follow_up, []
         for stratum in range(follow_up.n_strata):
@@ -51,8 +50,7 @@ class Span:
             slack = min(spacing, (HORIZON_SLACK - 1) * (last - entries[0]))
             last = max(last, horizon) if horizon <= HORIZON_SLACK * last else last
             bounds.append((entries[0], entries[0] * (1 - ROUNDING) - slack, last))
-        first, earliest, lasts = np.array(bounds).T
-        return cls(subjects, first, earliest, lasts, extendable)
+        return cls(subjects, *np.array(bounds).T)
 
     @classmethod
     def of_model(cls, model: Model) -> "Span":
@@ -61,8 +59,8 @@ class Span:
 
     def pooled(self) -> "Span":
         """What all the strata cover between them, as one stratum."""
-        first, earliest = (times.min(keepdims=True) for times in (self.first, self.earliest))
-        return replace(self, first=first, earliest=earliest, last=self.last.max(keepdims=True))
+        bounds = (self.first.min(), self.earliest.min(), self.last.max())
+        return Span(self.subjects, *np.array(bounds)[:, None])
 
     def beyond(self, times: Floats, strata: Ints) -> Bools:
         """Which times come after their stratum's follow-up. The two arguments broadcast."""
@@ -87,12 +85,11 @@ class Span:
             )
         if not extrapolate and (late := self.beyond(times, strata)).any():
             stratum = strata[late][0]
-            where = "" if self.extendable else " to RecurrentQuantileFitter's predictions"
             raise DataError(
                 f"{name} goes beyond the observed follow-up{self.whose(stratum)}, which ends at "
                 f"{self.last[stratum]:g}: {listed(np.unique(times[late & (strata == stratum)]))}. "
-                f"The baseline is unknown there. Ask for less, or pass extrapolate=True{where} to "
-                "assume that it goes on at its late rate."
+                "The baseline is unknown there. Ask for less, or pass extrapolate=True to assume "
+                "that it goes on at its late rate."
             )
 
     @property
