@@ -13,6 +13,7 @@ from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.checks.samples import Counts, all_counts, exposure_follows_events, levelled, sampled
 from rqr_plugin.data.identifiability import groups
 from rqr_plugin.estimation.estimator import Estimate
+from rqr_plugin.estimation.levels import CENTRAL
 from rqr_plugin.estimation.risk.posterior import prior_knots
 from rqr_plugin.estimation.risk.prior import Cells
 from rqr_plugin.estimation.solvers.problem import Solution
@@ -136,7 +137,7 @@ class CountChecks:
 
 def _central(model: Model) -> slice:
     grid = model.settings.grid
-    return slice(grid.searchsorted(0.1), grid.searchsorted(0.9, "right"))
+    return slice(grid.searchsorted(CENTRAL[0]), grid.searchsorted(CENTRAL[1], "right"))
 
 
 def _own_fit(model: Model) -> CountFit:

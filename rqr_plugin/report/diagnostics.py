@@ -13,7 +13,7 @@ from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.checks.counts import CountFit
 from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, Findings
-from rqr_plugin.exceptions import choose, warn
+from rqr_plugin.exceptions import warn
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.advice import advise
 from rqr_plugin.report.plots import diagnostics as plots
@@ -59,31 +59,6 @@ class Diagnostics:
     advice: dict[str, str] = field(repr=False)
     _panels: dict[str, Callable[[Any], None]] = field(repr=False)
 
-    @property
-    def panels(self) -> list[str]:
-        """The names that `plot_check` takes, in the order in which `plot` draws them."""
-        return list(self._panels)
-
-    def plot_check(self, name: str, ax: Any = None) -> Any:
-        """Draw one panel.
-
-        Parameters
-        ----------
-        name : str
-            A row of ``summary``, or ``"mean function"``.
-        ax : matplotlib Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        choose(self.panels, [name], "panel")
-        ax = style.one_axes(ax)
-        self._panels[name](ax)
-        ax.set_title(name.capitalize())
-        return ax
-
     def plot(self, ax: Any = None) -> Any:
         """Draw every panel. The last has the model's mean over the nonparametric one.
 
@@ -96,13 +71,19 @@ class Diagnostics:
         -------
         numpy.ndarray of Axes
         """
-        count = len(self.panels)
+        count = len(self._panels)
         if ax is not None:
             count = int(np.clip(np.size(ax), _FIRST_PANELS, count))
         axes = style.panels(ax, count, (4.0, 3.2))
-        for name, panel in zip(self.panels, axes, strict=False):
-            self.plot_check(name, panel)
+        for name, panel in zip(self._panels, axes, strict=False):
+            draw_check(self, name, panel)
+            panel.set_title(name.capitalize())
         return axes
+
+
+def draw_check(checks: Diagnostics, name: str, ax: Any) -> None:
+    """Draw the panel of one row of the summary, or of the mean function."""
+    checks._panels[name](ax)
 
 
 def diagnose(

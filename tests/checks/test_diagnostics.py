@@ -95,7 +95,7 @@ def test_every_check_runs_and_draws_beyond_the_papers_design(case, monkeypatch):
 def test_the_mean_panel_has_both_means_and_three_axes_still_do(no_refits):
     case = SOUND["death"](0, 400)
     found = case.fit().check_assumptions(advice=False)
-    observed, model = found.plot_check("mean function").lines
+    observed, model = found.plot()[-1].lines
     expected = MeanCumulativeFitter().fit(case.df, terminal_col="death").predict(0.8)
     assert np.interp(0.8, *observed.get_data()) == pytest.approx(expected, rel=0.005)
     assert np.interp(0.8, *model.get_data()) == pytest.approx(expected, rel=0.05)

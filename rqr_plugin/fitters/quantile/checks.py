@@ -45,7 +45,7 @@ class QuantileChecks:
         -------
         Diagnostics
             With ``summary``, ``informative_range``, ``rootogram``, ``baseline_shape``,
-            ``crossing_share``, ``steady_risk``, ``advice``, ``plot()`` and ``plot_check()``.
+            ``crossing_share``, ``steady_risk``, ``advice`` and ``plot()``.
         """
         model = self._model
         if df is not None:

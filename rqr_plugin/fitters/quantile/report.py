@@ -11,10 +11,10 @@ from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.estimation.comparators.mean_function import mean_function
 from rqr_plugin.exceptions import DataError, recording, without_ids
-from rqr_plugin.fitters.mean_cumulative import _cautions
 from rqr_plugin.fitters.proportional_fitting import fit_subjects, term_names
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.diagnostics import Diagnostics
+from rqr_plugin.report.mean_cautions import mean_cautions
 from rqr_plugin.report.page.analysis import Analysis, Span, reported_span
 from rqr_plugin.report.page.record import Record, versions
 from rqr_plugin.report.page.rendering import render
@@ -112,7 +112,7 @@ class QuantileReport:
             self.alpha,
             span,
             mean,
-            _cautions(subjects, mean),
+            mean_cautions(subjects, mean),
             self.confidence_intervals_ if len(model.draws) > 1 else None,
             bands,
             attempt("proportional", lambda: _proportional(model, self.alpha)),

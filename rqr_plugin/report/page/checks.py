@@ -1,7 +1,7 @@
 """Each check as the report shows it: a verdict, advice, a plot and how to read it."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -9,7 +9,7 @@ from markupsafe import Markup
 from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY
 from rqr_plugin.checks.samples import events_stop_the_watch
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.report.diagnostics import MEAN, Diagnostics
+from rqr_plugin.report.diagnostics import MEAN, Diagnostics, draw_check
 from rqr_plugin.report.page.svg import draw
 
 _READINGS = {
@@ -62,9 +62,4 @@ def _mean_card(checks: Diagnostics, model: Model) -> Card:
 
 
 def _figure(checks: Diagnostics, name: str) -> Markup:
-    return draw(name, (4.4, 2.9), partial(_paint, checks, name))
-
-
-def _paint(checks: Diagnostics, name: str, ax: Any) -> None:
-    checks.plot_check(name, ax)
-    ax.set_title("")
+    return draw(name, (4.4, 2.9), partial(draw_check, checks, name))
