@@ -1,4 +1,4 @@
-"""The paper's Figures 1 to 3, and two designs with few events.
+"""The paper's Figures 1 to 3 at full size, and two designs with few events.
 
 Interrupt it at any time: the same command goes on where it stopped.
 """
@@ -16,8 +16,6 @@ from rqr_plugin import RecurrentQuantileFitter
 
 TAUS = np.arange(2, 99) / 100
 SETS = {"normal": 500, "t3": 500, "heteroscedastic": 500, "lognormal-5": 100, "gamma-2": 100}
-# The first data sets of each design have replicates, and give the standard errors and coverage.
-BOOTSTRAPPED = {"normal": 100, "t3": 50, "heteroscedastic": 50, "lognormal-5": 20, "gamma-2": 20}
 LINES = {
     "smoothed": {"color": "#14406b", "linewidth": 1.8},
     "paper": {"color": "#e08a4c", "linewidth": 1.0},
@@ -46,13 +44,12 @@ def estimates(seed: int, design: str, n: int, replicates: int) -> dict[str, Any]
 def by_level(runs: list[dict[str, Any]], method: str) -> pd.DataFrame:
     """Bias, spread and coverage of the 95% normal intervals, by level and coefficient."""
     error, se = (np.array([run[method][part] for run in runs]) for part in ("error", "se"))
-    covered = np.where(np.isnan(se), np.nan, np.abs(error) <= 1.959964 * se)
     columns = {
         "bias": error.mean(axis=0),
         "rmse": np.sqrt((error**2).mean(axis=0)),
         "empirical se": error.std(axis=0, ddof=1),
-        "estimated se": pd.DataFrame(se).mean().to_numpy(),
-        "coverage": pd.DataFrame(covered).mean().to_numpy(),
+        "estimated se": se.mean(axis=0),
+        "coverage": np.where(np.isnan(se), np.nan, np.abs(error) <= 1.959964 * se).mean(axis=0),
     }
     index = pd.MultiIndex.from_product(
         [TAUS, ["Intercept", "x1", "x2"]], names=["tau", "covariate"]
@@ -118,8 +115,7 @@ def main(argv: list[str] | None = None) -> None:
     sets, n, replicates = ({"normal": 2, "gamma-2": 2}, 100, 4) if args.quick else (SETS, 500, 100)
     lines, tables = [], []
     for design, count in sets.items():
-        runs = repeat(args, min(count, BOOTSTRAPPED[design]), estimates, design, n, replicates)
-        runs += repeat(args, count, estimates, design, n, 0)[len(runs) :]
+        runs = repeat(args, count, estimates, design, n, replicates)
         curves = {method: by_level(runs, method) for method in LINES}
         lines += [
             {"design": design, "method": method} | summarise(curves[method], runs, method)
@@ -139,7 +135,6 @@ def main(argv: list[str] | None = None) -> None:
         )
     configuration = {
         "data sets": sets,
-        "data sets with replicates": BOOTSTRAPPED,
         "subjects": n,
         "replicates": replicates,
         "levels": len(TAUS),

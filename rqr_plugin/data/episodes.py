@@ -125,7 +125,7 @@ def merge_episodes(
     out.attrs["merged_events"] = events - episodes
     warn(
         f"Merged {events - episodes:,} of {events:,} events into an earlier one, which leaves "
-        f"{episodes:,} episodes. The washout after each is not time at risk.",
+        f"{episodes:,} episode{'s' * (episodes != 1)}. The washout after each is not time at risk.",
         UserWarning,
     )
     return out

@@ -61,7 +61,7 @@ def test_one_event_at_most_and_no_covariates_cannot_show_frailty():
     assert score(df, "1") == (0.0, 1.0)
 
 
-@pytest.mark.filterwarnings("ignore:There are no events in")
+@pytest.mark.filterwarnings("ignore:There are no events in", "ignore:.*alone in their stratum")
 @pytest.mark.parametrize("world", ["plain", "capped at 2", "totals", "visits"])
 def test_degenerate_data_give_numbers_in_silence(world):
     df, schema = no_frailty.draw(world, 0, 60), no_frailty.WORLDS[world]

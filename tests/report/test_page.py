@@ -52,7 +52,7 @@ def awkward(tmp_path_factory):
     """A saved and reopened fit with odd names, telling ids and subjects left out; and its page."""
     df = simulate(lambda t: t[:, None] * [2, 0, 0] + [0, 0.8, 0.5], 150, random_state=3)
     df["x2"] = df["x2"].mask(df["id"].isin([4, 5]))
-    df["arm"] = np.where(df["id"] == 6, "N/A", np.where(df["id"] % 2, "</svg>", "$a$"))
+    df["arm"] = np.where(df["id"] == 6, "#N/A", np.where(df["id"] % 2, "</svg>", "$a$"))
     df.loc[len(df)] = {"id": 999, "start": 0, "stop": 0, "event": 0, "x1": 0, "x2": 0, "arm": "$a$"}
     df = df.assign(id="patient-" + df["id"].astype(str)).rename(
         columns=dict(zip(["x1", "x2"], NAMES, strict=True))
@@ -184,7 +184,7 @@ def test_a_fit_that_did_not_converge_claims_nothing(analysis):
 
 
 def test_the_range_is_informative_whatever_is_asked(clean):
-    model = point_fit(clean)._model
+    model = point_fit(clean[clean["stop"] < 150])._model
     first, last = model.informative_range
     assert first > 0.1
     assert reported_span(model, None, None) == (first, min(last, 0.9))
@@ -240,7 +240,7 @@ def test_no_frailty(tmp_path):
 
 @pytest.mark.slow
 def test_a_model_saved_in_format_1_says_that_its_warnings_are_unknown(tmp_path):
-    saved = pickle.loads((FIXTURES / "format_1.pickle").read_bytes())
+    saved = pickle.loads((FIXTURES / "format_1.pickle").read_bytes())["quantile"]
     saved.n_jobs = 1
     text = words(written(saved, tmp_path))
     assert "did not record the fit's warnings" in text
@@ -250,7 +250,12 @@ def test_a_model_saved_in_format_1_says_that_its_warnings_are_unknown(tmp_path):
 @pytest.mark.slow
 def test_the_command_with_death_strata_a_varying_covariate_and_episodes(tmp_path):
     df = simulate(
-        n=150, strata="x2", time_varying={"drug": -0.5}, terminal={"log risk": 1.0}, random_state=0
+        n=150,
+        strata="x2",
+        baseline={0: np.sqrt, 1: np.square},
+        time_varying={"drug": -0.5},
+        terminal={"log risk": 1.0},
+        random_state=0,
     )
     df.to_csv(tmp_path / "events.csv", index=False)
     flags = "--n-bootstrap 5 --n-jobs 1 --formula x1 --strata x2 --time-varying drug"

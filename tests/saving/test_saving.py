@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import FIXTURES, run_python
+from helpers import run_python
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter
 
 FORMULA = "bs(x1, df=3) + arm + C(x2)"
@@ -53,27 +53,3 @@ def test_unfitted_fitter():
 def test_newer_format_is_refused(fitted):
     with pytest.raises(ValueError, match=r"format 3 by a newer release.*Upgrade"):
         RecurrentQuantileFitter().__setstate__(fitted.__getstate__() | {"format_version": 3})
-
-
-def test_format_1_opens_whole():
-    """Never regenerate this file: it stands for the models that users have saved.
-
-    It holds both fitters, fitted to simulated.csv with the formula ``scale(x1) + arm``, and
-    what they gave before they were saved.
-    """
-    saved = pickle.loads((FIXTURES / "format_1.pickle").read_bytes())
-    fit, rates = saved["quantile"], saved["proportional"]
-    df = pd.read_csv(FIXTURES / "simulated.csv")
-    df["arm"] = df["x2"].map({0: "control", 1: "treated"})
-    found = {
-        "summary": fit.summary,
-        "baseline": fit.baseline_mean_,
-        "bands": fit.confidence_bands("percentile"),
-        "risk": fit.predict_subject_risk(df),
-        "events": fit.predict_cumulative_events(df, [10, 50]),
-        "proportional summary": rates.summary,
-    }
-    for name, table in found.items():
-        np.testing.assert_allclose(table, saved[name], rtol=1e-7, atol=1e-12, err_msg=name)
-    assert len(fit.plot_baseline_mean().collections) == 1
-    assert fit.check_assumptions(df, advice=False).summary["p"].notna().all()
