@@ -187,7 +187,8 @@ def read_counts(
             expected = "0 and 1"
             remedy = (
                 "For a status column, list the codes that mean an event, as in event_coding=[1]; "
-                'for numbers of events, pass event_coding="count".'
+                'for numbers of events, pass event_coding="count". If a code means death, also '
+                "give this column as terminal_col, and list that code in terminal_coding."
             )
             if CENSORING.search(str(column.name)) and 0 in spelt:
                 remedy = "If 0 means an event and the rest censoring, pass event_coding=[0]."

@@ -140,10 +140,11 @@ def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
     if note := totals_note(model):
         notes.append(note)
     if model.horizon_noise() > 0.15:
+        but = ", except those of strata" if model.subjects.schema.strata else ""
         notes.append(
             "Few subjects are followed to the horizon, which makes the intercept imprecise. An "
-            f"earlier one, such as horizon={np.median(model.subjects.follow_up.ends):.3g}, mends "
-            "that and leaves the slopes as they are."
+            f"earlier one, such as horizon={np.median(model.subjects.follow_up.ends):g}, mends "
+            f"that and leaves the slopes as they are{but}."
         )
     if settings.unlinked:
         notes.append(

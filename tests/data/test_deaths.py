@@ -126,3 +126,9 @@ def test_a_fatal_event_inside_a_washout_needs_a_column_of_its_own():
     merged = merge_episodes(fatal, 30, event_coding=[1, 2], **COLUMN)
     expected = numbers(merge_episodes(MARKED, 30, **COLUMN), **COLUMN)
     assert_clean(merged, expected, event_coding=[1, 2], **COLUMN)
+
+
+def test_an_undeclared_status_column_is_told_of_death():
+    with pytest.raises(DataError, match=r"event_coding=\[1\].*terminal_col.*terminal_coding"):
+        numbers(STATUS)
+    assert_clean(STATUS, EXPECTED, **CODES)

@@ -158,6 +158,7 @@ def test_summary_is_frank_about_sparse_data(real, capsys):
     text = " ".join(capsys.readouterr().out.split())
     assert "mostly extrapolation" in text
     assert "Few subjects are followed to the horizon" in text
+    assert "horizon=1128," in text
 
 
 def test_users_text_is_escaped(clean, capsys):
