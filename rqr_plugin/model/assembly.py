@@ -65,8 +65,8 @@ def prepare_refit(
         equations = estimator.equations(weights, estimator.exposures.start(weights))
         if differentiable(equations):
             derivative = Derivative(equations, full.root.u, full.root.raw, share_out)
-            # A replicate of small data lands too far away for the derivative to be trusted whole.
-            damping = max(min(40 / weights.sum(), 0.1), least_damping(equations))
+            # A replicate lands about 1/√n away, and the derivative is trusted less the further.
+            damping = max(min(3 / weights.sum() ** 0.5, 0.1), least_damping(equations))
             full = full._replace(guide=make_guide(derivative.gap(), damping))
     resample = Resampler(subjects.follow_up, estimator.X, weights, subjects.clusters)
     return Refit(estimator, full, resample, groups(subjects.design)), derivative
