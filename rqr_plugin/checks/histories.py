@@ -30,7 +30,7 @@ class GammaFrailty(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Histories:
+class Positions:
     """Single events, sorted by subject and position, and each subject's whole exposure."""
 
     subject: Ints
@@ -123,14 +123,14 @@ def _place(model: Model) -> _Placed:
     return _Placed(entry, shares, least[entry], most[entry])
 
 
-def histories(model: Model) -> Histories:
+def histories(model: Model) -> Positions:
     """Place the events. One that is known only to a day or a visit falls at random within it."""
     placed = _place(model)
     subject = model.subjects.follow_up.event_subject[placed.entry]
-    return Histories(subject, placed.position, model.exposure)
+    return Positions(subject, placed.position, model.exposure)
 
 
-def spacings(model: Model) -> Histories:
+def spacings(model: Model) -> Positions:
     """As `histories`, less the exposure that would make a Poisson process look regular.
 
     That is what an event adds to the fitted baseline just after it and, in records that keep at
@@ -145,13 +145,13 @@ def spacings(model: Model) -> Histories:
         chance = np.clip(rates * (placed.most - placed.least), 1e-9, 0.95)
         placed = placed._replace(share=np.log1p(-placed.share * chance) / np.log1p(-chance))
         rest = np.roll(changes(placed.entry), -1) * (placed.most - placed.position)
-    found = Histories(subject, placed.position, model.exposure)
+    found = Positions(subject, placed.position, model.exposure)
     waits = np.where(last, model.exposure[subject], np.roll(found.position, -1)) - found.position
     reach, own = _own_part(model, placed)
     unseen = rest + own * np.maximum(np.minimum(reach, waits) - rest, 0.0)
     position = found.position - (found.running_sum(unseen) - unseen)
     left = np.maximum(model.exposure - np.bincount(subject, unseen, follow_up.n), 0.0)
-    return Histories(subject, position, left)
+    return Positions(subject, position, left)
 
 
 def _own_part(model: Model, placed: _Placed) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.times import Times
 from rqr_plugin.data.timing import counted_at_visits
 from rqr_plugin.estimation.exposure.follow_up import from_rows
-from rqr_plugin.exceptions import DataError, subjects_named, warn
+from rqr_plugin.exceptions import DataError, counted, subjects_named, warn
 
 _DAY = pd.Timedelta(days=1)
 
@@ -125,7 +125,7 @@ def merge_episodes(
     out.attrs["merged_events"] = events - episodes
     warn(
         f"Merged {events - episodes:,} of {events:,} events into an earlier one, which leaves "
-        f"{episodes:,} episode{'s' * (episodes != 1)}. The washout after each is not time at risk.",
+        f"{counted(episodes, 'episode')}. The washout after each is not time at risk.",
         UserWarning,
     )
     return out

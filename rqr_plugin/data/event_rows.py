@@ -21,7 +21,7 @@ _ONE_OF_TWO = "Correct one of the two."
 
 
 @dataclass(frozen=True)
-class Spans:
+class EventTimes:
     """Times as numbers: a row for each of the frame's, and each subject's entry and end."""
 
     times: Floats  # (rows, time columns), NaN where there is none
@@ -37,7 +37,7 @@ def read_spans(
     origin: Any,
     owners: Owners,
     faults: Faults,
-) -> Spans:
+) -> EventTimes:
     """Read the times, or raise their faults. Dates become days since ``origin``, or entry."""
     origin_col = origin if isinstance(origin, str) else None
     bounds = [name for name in dict.fromkeys((end_col, entry_col, origin_col)) if name is not None]
@@ -101,7 +101,7 @@ def read_spans(
         faults.tangle(late)
     faults.raise_if_any()
 
-    spans = Spans(np.column_stack([times[name] for name in time_cols]), entry, end)
+    spans = EventTimes(np.column_stack([times[name] for name in time_cols]), entry, end)
     known = np.concatenate([spans.times[~np.isnan(spans.times)], [] if end is None else end])
     unsaid = entry_col is None and origin is None and len(known)
     if unsaid and (found := calendars(known, known, tuple(names))):

@@ -41,7 +41,7 @@ def check_order(df: pd.DataFrame, schema: Schema, formula: Any) -> None:
     def distinct(name: Hashable) -> pd.Index:
         return factorize(head[name])[1] if name in head.columns else pd.Index([])
 
-    if schema.event_coding == "binary" if isinstance(schema.event_coding, str) else False:
+    if isinstance(schema.event_coding, str) and schema.event_coding == "binary":
         _refuse_time_as_event(
             schema, *map(distinct, (schema.event_col, schema.start_col, schema.stop_col))
         )

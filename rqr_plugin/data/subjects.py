@@ -123,7 +123,7 @@ def prepare(
         schema, design, follow_up, records.weights, clusters, strata, varying, records.origins
     )
     if schema.origin is None and records.origins is None:
-        warn_of_calendar(follow_up, schema)
+        warn_of_calendar(follow_up, schema, subjects.ids)
     explained = bool(varying) or follow_up.event_since is not None
     if not warn_of_censoring(df[schema.event_col], rows, explained):
         warn_of_timing(follow_up, schema)

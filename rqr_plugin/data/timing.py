@@ -9,7 +9,7 @@ from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.records import Records
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.exceptions import warn
+from rqr_plugin.exceptions import subjects_named, warn
 
 REMEDY = "Give the time of each event, and a last row that runs on to the end of follow-up."
 
@@ -68,7 +68,7 @@ def _settled_by(number: Ints, codes: Ints) -> bool:
     return bool(np.all(some[number] == codes))
 
 
-def warn_of_calendar(follow_up: FollowUp, schema: Schema) -> None:
+def warn_of_calendar(follow_up: FollowUp, schema: Schema, ids: pd.Index) -> None:
     """Warn of times that look like dates that have lost their format, or like a code."""
     names, ends = (schema.start_col, schema.stop_col), follow_up.ends
     if follow_up.origin > 0 and (found := calendars(follow_up.entries, ends, names)):
@@ -84,8 +84,8 @@ def warn_of_calendar(follow_up: FollowUp, schema: Schema) -> None:
         and 0 < np.max(ends, where=ends < last, initial=0) < last / 4
     ):
         warn(
-            f"Column {schema.stop_col!r} has the time {last:g}, far beyond all the others, for "
-            f"{np.sum(ends == last):,} of the subjects. If it is a code for follow-up that is "
+            f"Column {schema.stop_col!r} has the time {last:g}, far beyond all the others "
+            f"({subjects_named(ids[ends == last])}). If it is a code for follow-up that is "
             "still open, give the last time at which they were watched."
         )
 

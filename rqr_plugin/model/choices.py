@@ -54,7 +54,7 @@ def ended_by_events(follow_up: FollowUp, weights: Floats) -> bool:
     return bool(observed > 1.25 * expected + 3 * np.sqrt(expected) + 2)
 
 
-def _departures(subjects: Subjects) -> list[str]:
+def departures(subjects: Subjects) -> list[str]:
     """How the data depart from the paper's design."""
     follow_up = subjects.follow_up
     found = {
@@ -74,7 +74,7 @@ def choose_baseline(subjects: Subjects, asked: str) -> tuple[str, str]:
     _require_events_in_each_stratum(subjects)
     _warn_of_totals(subjects)
     if asked == AUTO:
-        reasons = _departures(subjects)
+        reasons = departures(subjects)
         if reasons:
             return JOINT, f"chosen for {', '.join(reasons)}"
         return CONDITIONAL[0], "chosen for the paper's design"

@@ -18,6 +18,7 @@ from rqr_plugin.inference.constancy import Constancy, supremum
 from rqr_plugin.inference.null_fit import pull_from_flat
 from rqr_plugin.inference.workers import local_threads, progress_bar
 from rqr_plugin.model.assembly import build_estimator
+from rqr_plugin.model.choices import departures
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import NEWTON
 
@@ -41,7 +42,7 @@ def bootstrap_is_sound(model: Model) -> bool:
         settings.method == "smoothed"
         and settings.bandwidth == automatic_bandwidth(n)
         and settings.baseline == "nelson-aalen"
-        and model.terminal is None
+        and not departures(subjects)
         and subjects.clusters is None
         and len(model.draws) >= 100
         and not model.draws.failures

@@ -166,7 +166,7 @@ EDITS = [
         r"decades from the others: 2061-05-01 \(id 7\)",
         corrected("stop", dated()),
     ),
-    case("9999 days", put(CLEAN, "stop", 9999, ONE_CELL), "still open", corrected("stop")),
+    case("9999 days", put(CLEAN, "stop", 9999, ONE_CELL), "id 7.*still open", corrected("stop")),
     case("no stop", put(CLEAN, "stop", ".", ONE_CELL), r"missing.*\(id 7\)", corrected("stop")),
     case("infinite", put(CLEAN, "stop", np.inf, ONE_CELL), "infinite", corrected("stop")),
     case("error as event", put(CLEAN, "event", "#REF!", ONE_CELL), "id 7", corrected("event")),

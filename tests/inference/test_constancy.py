@@ -51,6 +51,13 @@ def test_auto_takes_the_bootstrap_on_rich_data_only(fitted):
         fitted.constancy_test(reference="nul")
 
 
+@pytest.mark.slow
+def test_auto_leaves_the_bootstrap_to_the_papers_design():
+    fit = RecurrentQuantileFitter(baseline="nelson-aalen", n_bootstrap=100, random_state=0)
+    fit.fit(simulate(entry=lambda rng, n: rng.uniform(0, 0.05, n), random_state=0))
+    assert fit.constancy_test().reference == "null"
+
+
 def test_null_fits_are_seeded_and_made_once(monkeypatch):
     fit = Case(3, "normal").fit(0, 0)
     first = fit.constancy_test().summary

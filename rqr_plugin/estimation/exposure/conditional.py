@@ -103,5 +103,5 @@ def self_consistent(follow_up: FollowUp, weights: Floats) -> Floats:
         guess = image
     raise ConvergenceError(
         "The baseline did not converge: the subjects' periods of observation overlap too little "
-        "to link them. Measure time from each subject's own entry."
+        'to link them. Use baseline="joint".'
     )

@@ -15,7 +15,7 @@ from rqr_plugin.fitters.proportional_fitting import fit_subjects, term_names
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.diagnostics import Diagnostics
 from rqr_plugin.report.mean_cautions import mean_cautions
-from rqr_plugin.report.page.analysis import Analysis, Span, reported_span
+from rqr_plugin.report.page.analysis import Analysis, Levels, reported_span
 from rqr_plugin.report.page.record import Record, versions
 from rqr_plugin.report.page.rendering import render
 from rqr_plugin.report.tables import TestResult, wald_table
@@ -82,7 +82,7 @@ class QuantileReport:
         path.write_text(page, encoding="utf-8", errors="replace")
         return path
 
-    def _analyse(self, span: Span | None) -> Analysis:
+    def _analyse(self, span: Levels | None) -> Analysis:
         model, subjects = self._model, self._model.subjects
         omitted: dict[str, str] = {}
 
