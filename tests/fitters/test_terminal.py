@@ -7,6 +7,7 @@ from lifelines import CoxPHFitter
 from lifelines.exceptions import StatisticalWarning
 
 from helpers import assert_same_curves, fit_world, point_fit
+from rqr_plugin.fitters.cross_validation import assign_folds
 from worlds import draw_world
 
 LEVELS = [0.3, 0.5, 0.7]
@@ -96,3 +97,12 @@ def test_summary_shows_both_tables(capsys):
     starts = [line.strip() for line in capsys.readouterr().out.splitlines()]
     for start in ("log risk", "drug", "terminal events"):
         assert any(line.startswith(start) for line in starts), start
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Events at time 0")
+def test_a_strong_link_does_not_make_the_steps_overshoot(real):
+    """These deaths are mostly of subjects far above the median risk."""
+    df, arguments = real.load("hfaction_cpx9"), real.suited("hfaction_cpx9")
+    folds = assign_folds(df, "patid", None, 10, 0)
+    assert max(point_fit(df[folds != fold], **arguments).n_iter_ for fold in range(10)) < 60

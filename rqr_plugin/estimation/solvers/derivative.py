@@ -31,16 +31,24 @@ def rate_information(equations: Equations, u: Floats, state: State, means: Float
     return block_diag(*parts, *[1 / PRIOR_SPREAD**2 / total] * len(u[equations.places.link]))
 
 
-def with_link(equations: Equations, curves: Floats, information: Floats) -> Floats:
-    """Add the link's information, with log risk varying about x'B(0.5) as the intercept does."""
+def with_link(
+    equations: Equations, u: Floats, state: State, means: Floats, information: Floats
+) -> Floats:
+    """Add the link's information: that of log risk as one more covariate of death.
+
+    It only sets the length of a step, so each posterior is taken as normal in log risk, with the
+    variance v. Weighted by γ^α, as deaths are, its mean is then log E[γ] + (α − 1/2)·v.
+    """
     if equations.deaths is None or not equations.deaths.linked:
         return information
-    pieces, centre = equations.deaths.pieces, curves[len(curves) // 2]
-    own, full = slice(-1 - len(pieces.crude), -1), information.copy()
-    along = np.append(np.full(pieces.size, centre[0]), centre[1:])
-    deaths = np.diag(full)[own][: pieces.size].sum()
-    full[own, -1] = full[-1, own] = full[own, own] @ along
-    full[-1, -1] += along @ full[own, -1] + deaths * (np.var(curves[:, 0]) + 0.01)
+    pieces, parameters = equations.deaths.pieces, u[equations.places.deaths]
+    events, deaths = means[:, 0], equations.shares * means[:, 1]
+    variance = 1 / (1 / (np.var(state.curves[:, 0]) + 0.01) + events)
+    logs = np.log(np.maximum(events, 1e-100) / np.maximum(state.exposure, 1e-100))
+    logs += (u[-1] - 0.5) * variance
+    own, full = slice(-1 - len(parameters), -1), information.copy()
+    full[own, -1] = full[-1, own] = pieces.expected(parameters, deaths * logs / state.hazards)
+    full[-1, -1] += np.sum(deaths * (logs**2 + variance))
     return full
 
 
@@ -161,8 +169,9 @@ class Derivative:
         curves, rest = places.curves, slice(places.curves.stop, None)
         whole = np.zeros((len(u), len(u)))
         whole[curves, curves] = through
-        whole[rest, rest] = rate_information(equations, u, state, values[member, levels:])
-        self._information = with_link(equations, state.curves, whole[rest, rest].copy())
+        given = (equations, u, state, values[member, levels:])
+        whole[rest, rest] = information = rate_information(*given)
+        self._information = with_link(*given, information)
         if equations.events is not None:
             own = places.events
             whole[own, own] -= equations.events.pieces.lost_information(u[own], equations.shares)

@@ -144,7 +144,7 @@ def _run_with_rates(
             # The information changes only while the estimates still move.
             if inverse is None or status[MOVED] > 0.02:
                 information = rate_information(equations, u, state, own)
-                inverse = np.linalg.inv(with_link(equations, state.curves, information))
+                inverse = np.linalg.inv(with_link(equations, u, state, own, information))
             moves = inverse @ equations.rate_residuals(u, state, own)
             image[raw.size :] -= moves / max(1.0, np.abs(moves).max())
         advance(course, u, image, tolerance)
