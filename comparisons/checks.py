@@ -77,7 +77,7 @@ def main(argv: list[str] | None = None) -> None:
     """Write checks.csv and checks-tilt.csv."""
     args, n = options(__doc__, argv), 400
     # The number of data sets, and how many of them are refitted.
-    sound, faulty, (sets, size) = (100, 25), (20, 10), (25, 2000)
+    sound, faulty, (sets, size) = (400, 50), (100, 20), (25, 2000)
     names = list(CASES)
     if args.quick:
         sound, faulty, (sets, size), names = (2, 1), (1, 0), (2, 400), ["3 events", "bursts"]

@@ -64,6 +64,7 @@ SIZE = [
     *(Case(events, frailty) for events in (1, 3, 25) for frailty in FRAILTIES),
     *(Case(3, frailty, 150) for frailty in FRAILTIES),
 ]
+RANGES = ("informative", "informative, within 0.1 to 0.9")
 OTHERS = [
     Case(3, "normal", tilt=0.4),
     Case(25, "normal", tilt=0.4),
@@ -89,26 +90,31 @@ def against_null(seed: int, case: Case) -> dict[str, float]:
         return _rejections(case.fit(seed, 0), "null")
 
 
-def with_replicates(seed: int, case: Case, replicates: int) -> dict[str, dict[str, float]]:
-    """What the bootstrap and the default reject, and what the simultaneous bands cover."""
+def _band(fit: RecurrentQuantileFitter, case: Case, lower: float, upper: float) -> dict[str, float]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit = case.fit(seed, replicates)
-        caught.clear()
-        band = fit.confidence_bands("simultaneous", *(fit.informative_range_ or (0.1, 0.9)))
-        warned = bool(caught)
-        found = {reference: _rejections(fit, reference) for reference in ("bootstrap", "auto")}
-        found["auto"]["took the bootstrap"] = fit.constancy_test().reference == "bootstrap"
+        band = fit.confidence_bands("simultaneous", lower, upper)
     true = case.curves(band.index.unique("tau").to_numpy()).ravel()
     covered = ((band.iloc[:, 0] <= true) & (true <= band.iloc[:, 1])).groupby("covariate").all()
-    bands = {"warned": warned, **covered, "covered or warned": (covered | warned).mean()}
-    return found | {"bands": bands}
+    return {"warned": bool(caught), **covered, "mean": covered.mean()}
+
+
+def with_replicates(seed: int, case: Case, replicates: int) -> dict[str, dict[str, float]]:
+    """What the bootstrap and the default reject, and what the simultaneous bands cover."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = case.fit(seed, replicates)
+        found = {reference: _rejections(fit, reference) for reference in ("bootstrap", "auto")}
+        found["auto"]["took the bootstrap"] = fit.constancy_test().reference == "bootstrap"
+    informed = fit.informative_range_ or (0.1, 0.9)
+    ranges = dict(zip(RANGES, (informed, np.clip(informed, 0.1, 0.9)), strict=True))
+    return found | {name: _band(fit, case, *ends) for name, ends in ranges.items()}
 
 
 def main(argv: list[str] | None = None) -> None:
     """Write constancy.csv and constancy-bands.csv."""
     args = options(__doc__, argv)
-    replicates, tests, bands = 20 if args.quick else 100, [], []
+    replicates, tests, bands = 20 if args.quick else 200, [], []
 
     def add(table: list[Any], case: Case, runs: list[Any], **labels: Any) -> None:
         means = pd.DataFrame(runs).astype(float).mean()
@@ -120,12 +126,13 @@ def main(argv: list[str] | None = None) -> None:
     for case in SIZE[3:4] if args.quick else SIZE:
         # The default takes the bootstrap only on rich data with frailty, so those get most.
         count = (
-            2 if args.quick else 20 if case.frailty == "none" else 500 if case.events > 3 else 60
+            2 if args.quick else 20 if case.frailty == "none" else 500 if case.events > 3 else 150
         )
         runs = repeat(args, count, with_replicates, case, replicates)
         for reference in ("bootstrap", "auto"):
             add(tests, case, [run[reference] for run in runs], reference=reference)
-        add(bands, case, [run["bands"] for run in runs])
+        for levels in RANGES:
+            add(bands, case, [run[levels] for run in runs], levels=levels)
     tables = {"": pd.DataFrame(tests), "-bands": pd.DataFrame(bands)}
     record(args, "constancy", tables, {"replicates": replicates})
 

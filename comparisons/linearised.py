@@ -87,7 +87,7 @@ def covered(seed: int, name: str, n: int, replicates: int) -> float:
 def main(argv: list[str] | None = None) -> None:
     """Write linearised.csv and linearised-coverage.csv."""
     args = options(__doc__, argv)
-    n, paired, sets, replicates = (600, 1, 1, 10) if args.quick else (5000, 2, 60, 30)
+    n, paired, sets, replicates = (600, 1, 1, 10) if args.quick else (5000, 2, 60, 100)
     rows, coverage = [], []
     for name in CASES[1:2] if args.quick else CASES:
         runs = pd.DataFrame(repeat(args, paired, ratios, name, n, replicates))

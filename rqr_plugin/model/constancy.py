@@ -44,7 +44,8 @@ def bootstrap_is_sound(model: Model) -> bool:
         and settings.baseline == "nelson-aalen"
         and not departures(subjects)
         and subjects.clusters is None
-        and len(model.draws) >= 100
+        and model.frailty[1] < 0.001
+        and len(model.draws) >= 200
         and not model.draws.failures
         and n >= max(400, 100 * len(model.names))
         and carriers >= 100

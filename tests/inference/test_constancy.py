@@ -42,7 +42,7 @@ def test_a_rising_curve_has_a_negative_statistic_and_a_matching_region():
 
 
 def test_auto_takes_the_bootstrap_on_rich_data_only(fitted):
-    rich, sparse = fitted.constancy_test(), Case(3, "normal").fit(0, 100).constancy_test()
+    rich, sparse = fitted.constancy_test(), Case(3, "normal").fit(0, 200).constancy_test()
     assert (rich.reference, rich.replicates) == ("bootstrap", 200)
     assert (sparse.reference, sparse.replicates) == ("null", 999)
     assert "null" in sparse.to_ascii()
@@ -53,7 +53,7 @@ def test_auto_takes_the_bootstrap_on_rich_data_only(fitted):
 
 @pytest.mark.slow
 def test_auto_leaves_the_bootstrap_to_the_papers_design():
-    fit = RecurrentQuantileFitter(baseline="nelson-aalen", n_bootstrap=100, random_state=0)
+    fit = RecurrentQuantileFitter(baseline="nelson-aalen", random_state=0)
     fit.fit(simulate(entry=lambda rng, n: rng.uniform(0, 0.05, n), random_state=0))
     assert fit.constancy_test().reference == "null"
 

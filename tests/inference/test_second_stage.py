@@ -149,3 +149,11 @@ def test_ranges_are_checked(fitted):
             fitted.average_effects(lower, upper)
     with pytest.warns(StatisticalWarning, match="mostly extrapolation"):
         point_fit(draw("gamma-2", 0, 60)[0]).average_effects()
+
+
+def test_a_simultaneous_band_warns_where_it_runs_narrow(fitted):
+    with pytest.warns(StatisticalWarning, match="too narrow.*from 0.1 to 0.9"):
+        fitted.confidence_bands("simultaneous", 0.1, 0.96)
+    flat = simulate(lambda taus: np.tile([1.0, 0.3, -0.5], (len(taus), 1)), 200, random_state=0)
+    with pytest.warns(StatisticalWarning, match="too narrow.*no frailty"):
+        RecurrentQuantileFitter(n_bootstrap=5, random_state=0).fit(flat).confidence_bands()

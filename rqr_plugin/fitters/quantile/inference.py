@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.levels import averaging, between, default_range, interpolation
+from rqr_plugin.estimation.levels import CENTRAL, averaging, between, default_range, interpolation
 from rqr_plugin.exceptions import choose, listed, warn
 from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import constancy, intervals
@@ -67,7 +67,8 @@ class QuantileInference:
             A simultaneous band covers a covariate's whole curve over the range. The others
             cover one level at a time.
         lower, upper : float, optional
-            The range: by default 0.1 to 0.9 for a simultaneous band, and else the whole grid.
+            The range: by default 0.1 to 0.9 for a simultaneous band, and else the whole grid. A
+            simultaneous band over more than that runs narrow, and gives a warning.
         contrast : str or list of str, optional
             Combinations of the curves, written as for ``contrast``, in place of the curves.
 
@@ -94,6 +95,11 @@ class QuantileInference:
             bounds = intervals.simultaneous(curves, draws, self.alpha)
             if not self._model.shows_frailty:
                 warn(f"The bands may be too narrow. {no_frailty_note(self._model)}")
+            elif first < CENTRAL[0] or last > CENTRAL[1]:
+                warn(
+                    "The bands may be too narrow, above all the intercept's: estimates at the "
+                    f"outer levels are skewed. Keep within tau from {CENTRAL[0]} to {CENTRAL[1]}."
+                )
         return bounds_table(*bounds, level_index(taus, pd.Index(combine.labels)), self.alpha)
 
     def average_effects(
