@@ -4,7 +4,6 @@ The model's mean is read against the nonparametric 95% interval at the 5th, 10th
 percentiles of the event times.
 """
 
-import time
 from typing import Any
 
 import numpy as np
@@ -42,9 +41,9 @@ def fits() -> list[tuple[str, dict[str, Any]]]:
 
 def describe(_: int, name: str, fit_args: dict[str, Any]) -> dict[str, Any]:
     """One fit's row."""
-    df, began = load_recur() if name == "load_recur" else real_data.load(name), time.process_time()
+    df = load_recur() if name == "load_recur" else real_data.load(name)
     model = RecurrentQuantileFitter(n_bootstrap=0).fit(df, **fit_args)._model
-    seconds, follow_up = time.process_time() - began, model.subjects.follow_up
+    follow_up = model.subjects.follow_up
     row = {
         "data": name,
         "options": ", ".join(
@@ -54,7 +53,6 @@ def describe(_: int, name: str, fit_args: dict[str, Any]) -> dict[str, Any]:
         "subjects": follow_up.n,
         "converged": model.converged,
         "iterations": model.n_iter,
-        "seconds": seconds,
         "observed": follow_up.counts.sum(),
         "expected / observed": expected_events(model) / follow_up.counts.sum(),
         "link": np.nan if model.terminal is None else model.terminal.link,
