@@ -11,7 +11,7 @@ from lifelines.exceptions import StatisticalWarning
 from check_cases import FAULTY, SOUND, Case, simulated
 from common import options, record, repeat
 from rqr_plugin import merge_episodes
-from rqr_plugin.checks.counts import fit_to_test
+from rqr_plugin.checks.counts import fit_to_test, own_fit
 from rqr_plugin.checks.leaving import leaving
 from rqr_plugin.checks.scores import worst_of
 from rqr_plugin.checks.steady import steadiness, washout
@@ -34,7 +34,7 @@ def _quietly() -> Iterator[None]:
 
 def _most_extreme(model: Model, seed: int) -> dict[str, float]:
     """Whether the data outdo all the refits. The first that outdoes them settles it."""
-    fit, flagged = fit_to_test(model), np.ones(2, dtype=bool)
+    fit, flagged = fit_to_test(model, own_fit(model)), np.ones(2, dtype=bool)
     found = fit.statistics()
     for index in range(REFITS):
         if flagged.any():

@@ -140,7 +140,8 @@ def _central(model: Model) -> slice:
     return slice(grid.searchsorted(CENTRAL[0]), grid.searchsorted(CENTRAL[1], "right"))
 
 
-def _own_fit(model: Model) -> CountFit:
+def own_fit(model: Model) -> CountFit:
+    """The model's curves, with the counts that they were fitted to."""
     subjects, data = model.subjects, all_counts(model)
     estimator = build_estimator(subjects, model.settings, model.scaling)
     curves = model.scaling.to_internal(model.curves)
@@ -154,9 +155,9 @@ def _own_fit(model: Model) -> CountFit:
     return CountFit(refit, data, curves, model.cells(far=False), bins, _central(model))
 
 
-def fit_to_test(model: Model) -> CountFit:
+def fit_to_test(model: Model, own: CountFit) -> CountFit:
     """The model's own fit, or that of a sample of its counts, or of counts in a common exposure."""
-    own, rng = _own_fit(model), np.random.default_rng(model.settings.seed + 2)
+    rng = np.random.default_rng(model.settings.seed + 2)
     data = sampled(model, rng)
     if exposure_follows_events(model):
         data = levelled(model, data, rng)
@@ -168,10 +169,10 @@ def fit_to_test(model: Model) -> CountFit:
 
 def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> CountChecks:
     """Read both statistics against those of up to `REPLICATES` simulated data sets."""
-    own, unknown = _own_fit(model), np.full(2, np.nan)
+    own, unknown = own_fit(model), np.full(2, np.nan)
     share = own.crossing()[0]
     try:
-        tested = fit_to_test(model)
+        tested = fit_to_test(model, own)
     except ReplicateFailure as failure:
         return CountChecks(unknown, unknown, own, share, None, False, {str(failure): REPLICATES})
     found, null, failures = tested.statistics(), np.empty((0, 2)), Counter[str]()

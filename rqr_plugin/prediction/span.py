@@ -39,8 +39,9 @@ class Span:
     last: Floats
 
     @classmethod
-    def of(cls, subjects: Subjects, horizon: float = 0.0) -> "Span":
-        """What these subjects' follow-up covers."""
+    def of_model(cls, model: Model) -> "Span":
+        """What a fit covers, which may include a round horizon just past its end."""
+        subjects, horizon = model.subjects, model.settings.horizon
         follow_up, bounds = subjects.follow_up, []
         for stratum in range(follow_up.n_strata):
             own = follow_up.strata == stratum
@@ -51,11 +52,6 @@ class Span:
             last = max(last, horizon) if horizon <= HORIZON_SLACK * last else last
             bounds.append((entries[0], entries[0] * (1 - ROUNDING) - slack, last))
         return cls(subjects, *np.array(bounds).T)
-
-    @classmethod
-    def of_model(cls, model: Model) -> "Span":
-        """What a quantile fit covers, which may include a round horizon just past its end."""
-        return cls.of(model.subjects, model.settings.horizon)
 
     def pooled(self) -> "Span":
         """What all the strata cover between them, as one stratum."""

@@ -10,7 +10,6 @@ from scipy.integrate import quad
 
 from check_cases import FAULTY, SOUND, simulated
 from helpers import point_fit
-from real_data import FIT_ARGS, FOLDER
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.checks.leaving import leaving
 from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Waits, steadiness
@@ -116,16 +115,14 @@ def test_the_summary_and_the_constancy_test_warn(world, warns, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not FOLDER.exists(), reason="the public data sets are absent")
 @pytest.mark.parametrize(("name", "kinds"), [("fert", [REGULAR]), ("grocery", [REGULAR, DRIFT])])
-def test_births_are_regular_and_shoppers_also_lapse(name, kinds):
-    found = steadiness(point_fit(pd.read_csv(FOLDER / f"{name}.csv"), formula="1")._model)
+def test_births_are_regular_and_shoppers_also_lapse(real, name, kinds):
+    found = steadiness(point_fit(real.load(name), formula="1")._model)
     assert found.clear
     assert found.departures(0.05) == kinds
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not FOLDER.exists(), reason="the public data sets are absent")
-def test_readmissions_come_in_bursts_beside_a_larger_drift():
-    fit = point_fit(pd.read_csv(FOLDER / "readmission.csv"), **FIT_ARGS["readmission"])
+def test_readmissions_come_in_bursts_beside_a_larger_drift(real):
+    fit = point_fit(real.load("readmission"), **real.FIT_ARGS["readmission"])
     assert steadiness(fit._model).departures(0.05) == [BURSTS, DRIFT]
