@@ -1,7 +1,7 @@
 """Quantile regression for the latent risk of recurrent events."""
 
-from rqr_plugin.data.episodes import merge_episodes
-from rqr_plugin.data.layouts import from_event_times, from_gap_times
+from rqr_plugin.data.convert.episodes import merge_episodes
+from rqr_plugin.data.convert.layouts import from_event_times, from_gap_times
 from rqr_plugin.exceptions import DataError
 from rqr_plugin.files.reading import read_events
 from rqr_plugin.fitters import builtin as _builtin

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,11 +31,18 @@ class PluginError(RuntimeError):
     """A plugin broke its contract, or two plugins claim one name."""
 
 
+class Notice(NamedTuple):
+    """A warning as a report shows it, with no ids, and whether it tells of subjects left out."""
+
+    text: str
+    left_out: bool = False
+
+
 @dataclass
 class _Log:
     """The warnings so far, and the count that stands in for each list of subjects or values."""
 
-    messages: list[str] = field(default_factory=list)
+    messages: list[Notice] = field(default_factory=list)
     subjects: dict[str, str] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)
 
@@ -44,7 +51,7 @@ _LOG: ContextVar[_Log | None] = ContextVar("log", default=None)
 
 
 @contextmanager
-def recording() -> Iterator[list[str]]:
+def recording() -> Iterator[list[Notice]]:
     """Collect this thread's warnings, without ids or cells. They reach the user as they were."""
     log = _Log()
     token = _LOG.set(log)
@@ -66,10 +73,13 @@ def without_ids(message: str) -> str:
     return re.sub(rf"(?<![^ (])(?:{phrases})(?!\w)", lambda match: counts[match[0]], message)
 
 
-def warn(message: str, category: type[Warning] = StatisticalWarning) -> None:
-    """Warn, pointing at the first line outside this package."""
+def warn(message: str, category: type[Warning] = StatisticalWarning, *, left_out: str = "") -> None:
+    """Warn, pointing at the first line outside this package.
+
+    If subjects are left out, ``left_out`` says how many and why, for a report to list.
+    """
     if (log := _LOG.get()) is not None:
-        log.messages.append(without_ids(message))
+        log.messages.append(Notice(left_out or without_ids(message), bool(left_out)))
         log.values.clear()
     level = 1
     frame: FrameType | None = sys._getframe()

@@ -6,7 +6,7 @@ import sys
 import matplotlib
 import pytest
 
-import real_data
+from comparisons.support import real_data
 from helpers import ROOT, point_fit
 from rqr_plugin import RecurrentQuantileFitter, simulate
 from rqr_plugin.plugins import registry
@@ -35,7 +35,7 @@ def close_figures():
 @pytest.fixture
 def real():
     if not real_data.FOLDER.is_dir():
-        pytest.skip("the real data sets are absent: see comparisons/real_data.py")
+        pytest.skip("the real data sets are absent: see comparisons/support/real_data.py")
     return real_data
 
 

@@ -19,7 +19,7 @@ def point_fit(df, fitter=None, **fit_args):
 
 
 def fit_world(drawn, df=None, **fitter):
-    """Fit one of comparisons/worlds.py with the options that suit it, perhaps to other rows."""
+    """Fit one of the simulated worlds with the options that suit it, perhaps to other rows."""
     given = {"n_bootstrap": 0, "n_jobs": 1, "random_state": 0} | drawn.fitter_args | fitter
     return RecurrentQuantileFitter(**given).fit(drawn.df if df is None else df, **drawn.fit_args)
 

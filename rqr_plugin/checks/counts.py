@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import pdtr, softmax
 
 from rqr_plugin.arrays import Floats, Ints, chunks
-from rqr_plugin.checks.samples import Counts, all_counts, exposure_follows_events, levelled, sampled
-from rqr_plugin.data.identifiability import groups
+from rqr_plugin.checks.samples import Counts, all_counts, levelled, sampled
+from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.estimation.estimator import Estimate
 from rqr_plugin.estimation.levels import CENTRAL
 from rqr_plugin.estimation.risk.posterior import prior_knots
@@ -159,7 +159,7 @@ def fit_to_test(model: Model, own: CountFit) -> CountFit:
     """The model's own fit, or that of a sample of its counts, or of counts in a common exposure."""
     rng = np.random.default_rng(model.settings.seed + 2)
     data = sampled(model, rng)
-    if exposure_follows_events(model):
+    if model.study.events_change_exposure:
         data = levelled(model, data, rng)
     elif data.weights.sum() == own.data.weights.sum():
         return own
@@ -184,7 +184,7 @@ def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> Count
             null = np.vstack([null, *results])
             failures.update(failed)
     p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else unknown
-    size, level = int(tested.data.weights.sum()), exposure_follows_events(model)
+    size, level = int(tested.data.weights.sum()), model.study.events_change_exposure
     sample = size if size < own.data.weights.sum() else None
     return CountChecks(found, p, tested if level else own, share, sample, level, failures)
 

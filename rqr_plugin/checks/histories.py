@@ -88,11 +88,6 @@ def with_spans(follow_up: FollowUp) -> FollowUp:
     return replace(follow_up, event_since=np.minimum(since, np.nextafter(times, -np.inf)))
 
 
-def only_totals(follow_up: FollowUp) -> bool:
-    """Whether nothing is known of when events happened within a subject's follow-up."""
-    return bool(follow_up.final.all())
-
-
 class _Placed(NamedTuple):
     """For each single event: its entry in the follow-up, and how far through its span it falls."""
 
@@ -109,7 +104,7 @@ class _Placed(NamedTuple):
 def _place(model: Model) -> _Placed:
     follow_up = model.subjects.follow_up
     least, most = model.baseline.before_events(with_spans(follow_up))
-    if only_totals(follow_up) and follow_up.counts.max() > 1:
+    if follow_up.all_events_final and follow_up.counts.max() > 1:
         least = np.zeros(len(least))
     entry = np.repeat(np.arange(len(least)), follow_up.event_count)
     # Lined up by their data, so that ids and the order of rows do not change the draws.

@@ -12,10 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.checks.histories import histories, only_totals
+from rqr_plugin.checks.histories import histories
 from rqr_plugin.checks.scores import z_test
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.model.choices import ended_by_events
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 
@@ -39,10 +38,10 @@ class Leaving:
 def _events_may_end_follow_up(model: Model) -> bool:
     """Whether the fit allows for that. Time off after an event can outlast follow-up, too."""
     follow_up = model.subjects.follow_up
-    if only_totals(follow_up) or follow_up.event_since is not None:
+    if follow_up.all_events_final or follow_up.event_since is not None:
         return False
     joint = model.settings.baseline == JOINT
-    return follow_up.gaps or (joint and ended_by_events(follow_up, model.subjects.weights))
+    return follow_up.gaps or (joint and model.study.events_end_follow_up)
 
 
 class _Hazard:

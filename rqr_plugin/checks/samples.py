@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.checks.histories import histories
-from rqr_plugin.data.identifiability import groups
-from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.estimation.risk.posterior import Posterior, pack, prior_knots
-from rqr_plugin.model.choices import ended_by_events
 from rqr_plugin.model.fitted import Model
 
 # More subjects than this would cost much, and only show faults too small to matter.
@@ -58,27 +56,6 @@ def sampled(model: Model, rng: np.random.Generator) -> Counts:
         chances[members] = chances[members].clip(_LEAST_MEMBERS / max(float(weights @ members), 1))
     drawn = rng.binomial(weights.astype(np.int64), chances.clip(max=1))
     return everyone.take(np.flatnonzero(drawn), 1.0 * drawn[drawn > 0])
-
-
-def _set_off_by_events(follow_up: FollowUp, windows: Bools) -> bool:
-    """Whether many of these windows, a subject's first aside, follow on an event."""
-    closing = follow_up.times[follow_up.event_time] == follow_up.window_stop[follow_up.event_window]
-    following = follow_up.event_window[closing & ~follow_up.final] + 1
-    return bool(windows[following].sum() >= max(10, 0.3 * (windows.sum() - follow_up.n)))
-
-
-def events_stop_the_watch(model: Model) -> bool:
-    """Whether events end follow-up or open gaps, so that those at high risk are watched less."""
-    follow_up = model.subjects.follow_up
-    ended = ended_by_events(follow_up, model.subjects.weights)
-    return ended or _set_off_by_events(follow_up, follow_up.window_opens)
-
-
-def exposure_follows_events(model: Model) -> bool:
-    """Whether events end follow-up, open gaps or change the time-varying covariates."""
-    follow_up = model.subjects.follow_up
-    every = np.ones(len(follow_up.window_subject), dtype=bool)
-    return events_stop_the_watch(model) or _set_off_by_events(follow_up, every)
 
 
 def levelled(model: Model, sample: Counts, rng: np.random.Generator) -> Counts:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes, chunks
-from rqr_plugin.checks.histories import only_totals, spacings
+from rqr_plugin.checks.histories import spacings
 from rqr_plugin.checks.scores import LEAST_SUBJECTS, worst_of, z_test
 from rqr_plugin.model.fitted import Model
 
@@ -151,7 +151,7 @@ class Waits:
 def steadiness(model: Model) -> Steadiness:
     """Test both scales. All is NaN with totals alone, or if few subjects have a second event."""
     follow_up, weights = model.subjects.follow_up, model.subjects.weights
-    if only_totals(follow_up) or np.sum(follow_up.counts > 1) < LEAST_SUBJECTS:
+    if follow_up.all_events_final or np.sum(follow_up.counts > 1) < LEAST_SUBJECTS:
         return Steadiness(*np.full((3, 2), np.nan))
     waits = Waits.of(model)
     scores = [weights * np.bincount(waits.subject, each, follow_up.n) for each in waits.scores()]

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, chunks
-from rqr_plugin.checks.histories import only_totals, with_spans
+from rqr_plugin.checks.histories import with_spans
 from rqr_plugin.checks.scores import z_test
 from rqr_plugin.estimation.exposure.baseline import locate_windows
 from rqr_plugin.estimation.risk.posterior import Posterior, pack
@@ -82,7 +82,7 @@ class Timing:
         """The z and the p of each covariate; NaN for one that the strata already account for."""
         subjects, follow_up = self.model.subjects, self.model.subjects.follow_up
         X, weights = self.model.scaling.standardise(subjects.design.X)[:, 1:], subjects.weights
-        if only_totals(follow_up) or not X.shape[1]:
+        if follow_up.all_events_final or not X.shape[1]:
             return np.full(X.shape[1], np.nan), np.full(X.shape[1], np.nan)
         late = self._excess(sum(self._events) / 2, sum(self._windows[:2]) / 2)
         level = self._excess(1.0, 1.0)

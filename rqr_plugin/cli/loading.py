@@ -14,8 +14,8 @@ from rqr_plugin import (
     simulate,
 )
 from rqr_plugin.cli.signatures import chosen, parameters, split_names
-from rqr_plugin.data.episodes import merge_episodes
-from rqr_plugin.data.formula import variables
+from rqr_plugin.data.convert.episodes import merge_episodes
+from rqr_plugin.data.design.formula import variables
 
 _LAYOUT_OF = {"end_col": "event-times", "entry_col": "event-times", "order_col": "gap-times"}
 

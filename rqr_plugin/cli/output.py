@@ -9,7 +9,7 @@ import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.estimation.levels import default_range
-from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.exceptions import DataError, Notice, warn
 from rqr_plugin.files.writing import write_table
 
 # Empty unless the fit has time-varying covariates, or a terminal event.
@@ -60,7 +60,7 @@ def write_results(
     lower: float | None,
     upper: float | None,
     *,
-    warned: Sequence[str] = (),
+    warned: Sequence[Notice] = (),
 ) -> list[str]:
     """Write what the fit supports, and return the files' names.
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats
-from rqr_plugin.data.columns import ROUNDING, EventCoding, Owners, read_counts
+from rqr_plugin.data.columns.values import ROUNDING, EventCoding, RowSubjects, read_counts
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.intervals import Rows
 from rqr_plugin.exceptions import listed
 
 
 def read_marks(
-    column: pd.Series, coding: EventCoding, owners: Owners, faults: Faults
+    column: pd.Series, coding: EventCoding, owners: RowSubjects, faults: Faults
 ) -> tuple[Bools, Bools]:
     """The rows that mark a terminal event, and those where the column is missing."""
     marks, missing = read_counts(column, coding, owners, Faults())
@@ -35,7 +35,12 @@ def read_marks(
 
 
 def read_deaths(
-    column: pd.Series, coding: EventCoding, stop: Floats, rows: Rows, owners: Owners, faults: Faults
+    column: pd.Series,
+    coding: EventCoding,
+    stop: Floats,
+    rows: Rows,
+    owners: RowSubjects,
+    faults: Faults,
 ) -> tuple[Floats, Bools]:
     """Each subject's time of death or NaN, and the frame's rows where the column is missing."""
     name, n = f"Column {column.name!r}", len(owners.ids)

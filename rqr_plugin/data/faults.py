@@ -14,7 +14,7 @@ class Faults:
     def __init__(self) -> None:
         self._messages: list[str] = []
         self._absent: set[Hashable] = set()
-        self._tangled: list[pd.Index] = []
+        self._inconsistent: list[pd.Index] = []
 
     def __len__(self) -> int:
         return len(self._messages)
@@ -24,14 +24,14 @@ class Faults:
         first, *rest = str(error).split("\n- ")
         self._messages += rest or [first]
 
-    def tangle(self, ids: pd.Index) -> None:
+    def mark_inconsistent(self, ids: pd.Index) -> None:
         """Note subjects whose rows do not fit together, which explains their other oddities."""
-        self._tangled.append(ids)
+        self._inconsistent.append(ids)
 
     def unexplained(self, ids: pd.Index) -> pd.Index:
         """Those of these subjects whose rows do fit together."""
-        for tangled in self._tangled:
-            ids = ids[~ids.isin(tangled)]
+        for inconsistent in self._inconsistent:
+            ids = ids[~ids.isin(inconsistent)]
         return ids
 
     def add(self, problem: str, remedy: str, ids: pd.Index | None = None) -> None:

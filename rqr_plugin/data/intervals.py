@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.columns import ROUNDING, Owners
+from rqr_plugin.data.columns.values import ROUNDING, RowSubjects
 from rqr_plugin.data.faults import Faults
 
 
@@ -52,7 +52,7 @@ def _merge_near(start: Floats, stop: Floats) -> tuple[Floats, Floats]:
 
 
 def arrange(
-    owners: Owners, start: Floats, stop: Floats, events: Floats, names: str, faults: Faults
+    owners: RowSubjects, start: Floats, stop: Floats, events: Floats, names: str, faults: Faults
 ) -> Rows:
     """Sort the rows that could be read and report those that cannot be intervals.
 
@@ -76,7 +76,7 @@ def arrange(
             "Correct them, or check that the two columns are not swapped.",
             backwards,
         )
-        faults.tangle(backwards)
+        faults.mark_inconsistent(backwards)
         # A row with neither length nor events says nothing.
         useful |= (stop == start) & (count > 0)
         subject, start, stop, count, source = (
@@ -115,4 +115,4 @@ def _report_overlaps(ids: pd.Index, from_zero: bool, names: str, faults: Faults)
             "If different subjects share an id, give each its own.",
             ids,
         )
-    faults.tangle(ids)
+    faults.mark_inconsistent(ids)

@@ -8,16 +8,27 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.baseline_rows import intervals_only
-from rqr_plugin.data.clock import Clock, Origins, read_clock
-from rqr_plugin.data.columns import Owners, codes_as_missing, marks, read_counts, read_ids
-from rqr_plugin.data.covariates import label_codes, subject_covariate, subject_weights, varies
+from rqr_plugin.data.columns.covariates import (
+    label_codes,
+    subject_covariate,
+    subject_weights,
+    varies,
+)
+from rqr_plugin.data.columns.values import (
+    RowSubjects,
+    codes_as_missing,
+    marks,
+    read_counts,
+    read_ids,
+)
+from rqr_plugin.data.convert.baseline_rows import intervals_only
 from rqr_plugin.data.deaths import read_deaths
 from rqr_plugin.data.faults import Faults, check_frame, with_ids_from_index
-from rqr_plugin.data.habits import refuse_chained_rows, warn_of_repeated_ids
-from rqr_plugin.data.inclusive import warn_of_inclusive
 from rqr_plugin.data.intervals import Rows, arrange
+from rqr_plugin.data.pitfalls.argument_order import refuse_chained_rows, warn_of_repeated_ids
+from rqr_plugin.data.pitfalls.inclusive import warn_of_inclusive
 from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.time.origins import Clock, Origins, read_clock
 from rqr_plugin.estimation.exposure.follow_up import FollowUp, from_rows, window_heads
 from rqr_plugin.exceptions import listed, nearest, subjects_named, warn
 
@@ -109,13 +120,13 @@ def _row_labels(df: pd.DataFrame) -> pd.Index:
     return df.index.to_flat_index() if df.index.is_unique else pd.RangeIndex(len(df))
 
 
-def read_owners(df: pd.DataFrame, schema: Schema, faults: Faults) -> Owners:
+def read_owners(df: pd.DataFrame, schema: Schema, faults: Faults) -> RowSubjects:
     """Whose each row is. With no ``id_col``, each is a subject, under its label in the index."""
     if schema.id_col is not None:
         return read_ids(df[schema.id_col], faults)
     refuse_chained_rows(df, schema.start_col, schema.stop_col)
     warn_of_repeated_ids(df, schema)
-    return Owners(np.arange(len(df)), _row_labels(df).rename(None))
+    return RowSubjects(np.arange(len(df)), _row_labels(df).rename(None))
 
 
 def read_records(
@@ -157,7 +168,7 @@ def read_records(
 
     faulty = set()
 
-    def read(name: Hashable, by: Owners, remedy: str) -> Floats | pd.Categorical:
+    def read(name: Hashable, by: RowSubjects, remedy: str) -> Floats | pd.Categorical:
         before, drop = len(faults), schema.missing == "drop"
         values = subject_covariate(df[name], by, remedy, faults, labels=name in labels, drop=drop)
         absent = np.asarray(pd.isna(values))
@@ -181,7 +192,7 @@ def read_records(
     table = {name: read(name, owners, remedy) for name in fixed}
     varying = {}
     if changing:
-        by_row = Owners(np.arange(len(df)), owners.ids[owners.codes])
+        by_row = RowSubjects(np.arange(len(df)), owners.ids[owners.codes])
         varying = {name: read(name, by_row, "") for name in dict.fromkeys(changing)}
     strata = {}
     for name in schema.strata:
@@ -220,14 +231,14 @@ def read_records(
     return records.only(~incomplete) if schema.missing == "drop" else records
 
 
-def arrange_rows(owners: Owners, clock: Clock, count: Floats, faults: Faults) -> Rows:
+def arrange_rows(owners: RowSubjects, clock: Clock, count: Floats, faults: Faults) -> Rows:
     """The rows in order, if they can be intervals."""
     names = " and ".join(repr(column.name) for column in clock.columns)
     return arrange(owners, clock.start, clock.stop, count, f"columns {names}", faults)
 
 
 def lacking_times(
-    clock: Clock, no_count: Bools, schema: Schema, owners: Owners
+    clock: Clock, no_count: Bools, schema: Schema, owners: RowSubjects
 ) -> dict[Hashable, Bools]:
     """The subjects that lack a value, in each column that says what happened when."""
     lacking = {column.name: owners.marked(column.missing) for column in clock.columns}
@@ -235,7 +246,7 @@ def lacking_times(
 
 
 def read_event_counts(
-    column: pd.Series, schema: Schema, owners: Owners, faults: Faults
+    column: pd.Series, schema: Schema, owners: RowSubjects, faults: Faults
 ) -> tuple[Floats, Bools]:
     """As `read_counts`, for a column that may also code the terminal event."""
     if schema.terminal_col == schema.event_col and isinstance(schema.event_coding, str):
@@ -245,7 +256,7 @@ def read_event_counts(
     return read_counts(column, schema.event_coding, owners, faults)
 
 
-def _stratum_labels(column: pd.Series, owners: Owners, faults: Faults) -> pd.Categorical:
+def _stratum_labels(column: pd.Series, owners: RowSubjects, faults: Faults) -> pd.Categorical:
     remedy = "Put each subject in one stratum. For a state that changes, use time_varying."
     if isinstance(column.dtype, pd.CategoricalDtype):
         return pd.Categorical(subject_covariate(column, owners, remedy, faults))
@@ -270,10 +281,8 @@ def report_missing(
         if others:
             problem += f", like {listed(map(repr, others))}"
         if missing == "drop":
-            warn(
-                f"{problem}, so {subjects.sum():,} of {len(ids):,} subjects are left out: "
-                f"{subjects_named(ids[subjects])}."
-            )
+            fact = f"{problem}, so {subjects.sum():,} of {len(ids):,} subjects are left out"
+            warn(f"{fact}: {subjects_named(ids[subjects])}.", left_out=f"{fact}.")
         else:
             faults.add(
                 problem,

@@ -4,15 +4,15 @@ import datetime
 import math
 import numbers
 import re
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rqr_plugin.data.columns import EventCoding, check_event_coding
+from rqr_plugin.data.columns.values import EventCoding, check_event_coding
 
 
 def check_terminal_coding(terminal_col: Hashable | None, coding: Any) -> None:
@@ -74,6 +74,11 @@ class Schema:
     terminal_col: Hashable | None = None
     terminal_coding: EventCoding = "binary"
     origin: Any = None  # the name of a column, or one number or date for everyone
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Schema":
+        """Pick the roles out of a call's arguments, by name. The rest keep their defaults."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     def __post_init__(self) -> None:
         check_event_coding(self.event_coding)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Ints
+from rqr_plugin.data.columns.text import tidy
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.text import tidy
 from rqr_plugin.exceptions import listed
 
 

@@ -8,25 +8,25 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data import formula as formulas
-from rqr_plugin.data.baseline_rows import intervals_only
-from rqr_plugin.data.clock import Origins
-from rqr_plugin.data.columns import warn_of_unused_codes
-from rqr_plugin.data.design import Design
+from rqr_plugin.data.columns.values import warn_of_unused_codes
+from rqr_plugin.data.convert.baseline_rows import intervals_only
+from rqr_plugin.data.design import formula as formulas
+from rqr_plugin.data.design.identifiability import check_joint_rank, check_rank, groups
+from rqr_plugin.data.design.matrix import Design
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.habits import check_order, warn_of_censoring
-from rqr_plugin.data.identifiability import check_joint_rank, check_rank, groups
-from rqr_plugin.data.records import Records, read_records, with_id_column
-from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.strata import number_strata
-from rqr_plugin.data.timing import (
+from rqr_plugin.data.pitfalls.argument_order import check_order, warn_of_censoring
+from rqr_plugin.data.pitfalls.timing import (
     counted_at_visits,
     warn_of_calendar,
     warn_of_counters,
     warn_of_timing,
 )
+from rqr_plugin.data.records import Records, read_records, with_id_column
+from rqr_plugin.data.schema import Schema
+from rqr_plugin.data.strata import number_strata
+from rqr_plugin.data.time.origins import Origins
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
+from rqr_plugin.exceptions import DataError, counted, listed, subjects_named, warn
 from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
 
 
@@ -164,7 +164,10 @@ def _with_follow_up(records: Records) -> Records:
     rows, ids = records.rows, records.covariates.index
     watched = np.bincount(rows.subject, rows.stop - rows.start, len(ids)) > 0
     if watched.any() and not watched.all():
-        warn(f"Subjects with no follow-up time are left out: {subjects_named(ids[~watched])}.")
+        fact, idle = "Subjects with no follow-up time are left out", ids[~watched]
+        warn(
+            f"{fact}: {subjects_named(idle)}.", left_out=f"{fact}: {counted(len(idle), 'subject')}."
+        )
     records = records.only(watched)
 
     rows, ids = records.rows, records.covariates.index

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Ints
-from rqr_plugin.data import dates
-from rqr_plugin.data.text import EMPTY, SPECIAL_MISSING
+from rqr_plugin.data.columns.text import EMPTY, SPECIAL_MISSING
+from rqr_plugin.data.time import dates
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.files.values import as_numbers, read_dates, read_numbers
 from rqr_plugin.files.workbooks import UNCALCULATED

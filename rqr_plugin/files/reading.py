@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from rqr_plugin.data.text import tidy
+from rqr_plugin.data.columns.text import tidy
 from rqr_plugin.exceptions import DataError, listed, nearest, warn
 from rqr_plugin.files.cells import decode, text_cells
 from rqr_plugin.files.columns import convert
-from rqr_plugin.files.packages import package_of, read_package, with_labels
+from rqr_plugin.files.sas_spss_stata import package_of, read_package, with_labels
 from rqr_plugin.files.workbooks import workbook_cells
 
 _USUAL = ["id", "start", "stop", "event"]

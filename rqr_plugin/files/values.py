@@ -6,7 +6,7 @@ one way and all its dates one way, so a clear column settles an unclear one.
 
 import pandas as pd
 
-from rqr_plugin.data import dates
+from rqr_plugin.data.time import dates
 from rqr_plugin.exceptions import DataError
 
 

@@ -1,16 +1,15 @@
 """Held-out likelihood, with all of a subject's rows kept on one side of each split."""
 
 import copy
-import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data import formula as formulas
-from rqr_plugin.data.columns import read_ids, read_labels
-from rqr_plugin.data.covariates import label_codes
+from rqr_plugin.data.columns.covariates import label_codes
+from rqr_plugin.data.columns.values import read_ids, read_labels
+from rqr_plugin.data.design import formula as formulas
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.records import with_id_column
 from rqr_plugin.data.schema import Schema
@@ -75,8 +74,7 @@ def cross_validate(
 
 def _refuse_rare_groups(df: pd.DataFrame, held_out: Any, fit_args: dict[str, Any]) -> None:
     """Name a category or a stratum that only the held-out rows have."""
-    fields = {field.name for field in dataclasses.fields(Schema)}
-    schema = Schema(**{name: value for name, value in fit_args.items() if name in fields})
+    schema = Schema.of(fit_args)
     formula, taken = fit_args.get("formula"), [name for _, name in schema.roles()]
     used = df.columns.drop(taken) if formula is None else formulas.variables(formula, df.columns)
     coded = set() if formula is None else formulas.categorical_variables(formula)

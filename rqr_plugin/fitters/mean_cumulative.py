@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.columns.values import EventCoding
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.comparators.mean_function import MeanCurve, mean_function
@@ -14,8 +14,7 @@ from rqr_plugin.exceptions import listed, warn
 from rqr_plugin.fitters.base import RecurrentFitter, warn_of_few_clusters
 from rqr_plugin.report.mean_cautions import mean_cautions
 from rqr_plugin.report.plots.mean_function import plot_mean
-from rqr_plugin.saving.keys import State
-from rqr_plugin.saving.mean_cumulative import load_curve, save_curve
+from rqr_plugin.saving.keys import State, load_fields, save_fields
 from rqr_plugin.saving.subjects import load_subjects, save_subjects
 
 
@@ -82,15 +81,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
             This fitter.
         """
         self._fitted = None
-        columns = (event_col, start_col, stop_col, id_col, weights_col, cluster_col)
-        schema = Schema(
-            *columns,
-            event_coding,
-            missing,
-            terminal_col=terminal_col,
-            terminal_coding=terminal_coding,
-            origin=origin,
-        )
+        schema = Schema.of(locals())
         subjects = prepare(df, schema, "1")
         curve = mean_function(subjects.follow_up, subjects.weights, subjects.clusters)
         for caution in mean_cautions(subjects, curve):
@@ -173,9 +164,11 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
     def _save(self, fitted: _Fitted) -> State:
         return {
             "subjects": save_subjects(fitted.subjects),
-            "curve": save_curve(fitted.curve),
+            "curve": save_fields(fitted.curve),
             "label": fitted.label,
         }
 
     def _load(self, state: State) -> _Fitted:
-        return _Fitted(load_subjects(state["subjects"]), load_curve(state["curve"]), state["label"])
+        return _Fitted(
+            load_subjects(state["subjects"]), load_fields(MeanCurve, state["curve"]), state["label"]
+        )

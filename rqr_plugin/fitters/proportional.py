@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.data.columns import EventCoding
-from rqr_plugin.data.habits import watching_positions
+from rqr_plugin.data.columns.values import EventCoding
+from rqr_plugin.data.pitfalls.argument_order import watching_positions
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit
@@ -21,8 +21,7 @@ from rqr_plugin.report.plots.coefficients import plot_forest
 from rqr_plugin.report.printing import Summary
 from rqr_plugin.report.summary import data_facts, iteration_fact
 from rqr_plugin.report.tables import bounds_table, brief_columns, confidence, wald_table
-from rqr_plugin.saving.keys import State
-from rqr_plugin.saving.proportional import load_fit, save_fit
+from rqr_plugin.saving.keys import State, load_fields, save_fields
 from rqr_plugin.saving.subjects import load_subjects, save_subjects
 
 _TIES = ["efron", "breslow"]
@@ -112,9 +111,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         self._fitted = None
         choose(_TIES, [self.ties], "method for ties")
         options = check_options(fit_options, ["max_iter", "tolerance"])
-        columns = (event_col, start_col, stop_col, id_col, weights_col, cluster_col)
-        later = (strata, time_varying, terminal_col, terminal_coding, origin)
-        schema = Schema(*columns, event_coding, missing, *later)
+        schema = Schema.of(locals())
         subjects = prepare(df, schema, formula, may_vary=True)
         if initial_point is not None:
             options["initial"] = np.asarray(initial_point, dtype=float)
@@ -255,9 +252,13 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
     def _save(self, fitted: _Fitted) -> State:
         return {
             "subjects": save_subjects(fitted.subjects),
-            "fit": save_fit(fitted.fit),
+            "fit": save_fields(fitted.fit),
             "ties": fitted.ties,
         }
 
     def _load(self, state: State) -> _Fitted:
-        return _Fitted(load_subjects(state["subjects"]), load_fit(state["fit"]), state["ties"])
+        return _Fitted(
+            load_subjects(state["subjects"]),
+            load_fields(ProportionalFit, state["fit"]),
+            state["ties"],
+        )

@@ -21,14 +21,14 @@ from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.estimation.solvers.equations import Equations
 from rqr_plugin.estimation.solvers.fixed_point import solve
-from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.inference.bootstrap import Signs
 
 # Few events leave parts of the prior's shape all but free, and those must not move without bound.
 _DAMPING = 0.01
 
 
-class Pull(NamedTuple):
+class FirstStep(NamedTuple):
     """The pull, (levels, coefficients), and its draws under the null."""
 
     observed: Floats
@@ -46,16 +46,16 @@ def _projection(equations: Equations, flat: Floats) -> Floats:
     return spread @ np.linalg.solve(basis.T @ spread, basis.T)
 
 
-def pull_from_flat(
-    equations: Equations, start: Floats, flat: Floats, signs: Signs, share_out: Mapper = map
-) -> Pull:
+def first_step_from_flat(
+    equations: Equations, start: Floats, flat: Floats, signs: Signs, parallel_map: MapFunction = map
+) -> FirstStep:
     """Hold flat the contrasts in the rows of ``flat``, starting from the unknowns ``start``."""
     free, curves, shape = equations.smoother, equations.places.curves, equations.targets.shape
     held = replace(free, flat=_projection(equations, flat))
     null, start = replace(equations, smoother=held), start.copy()
     start[curves] = held.apply(start[curves].reshape(shape)).ravel()
     root = solve(null, start, tolerance=1e-5)
-    derivative = Derivative(null, root.u, root.raw, share_out)
+    derivative = Derivative(null, root.u, root.raw, parallel_map)
 
     changes = derivative.pooled(signs.pools) / equations.weights.sum()
     # The null fit's own parameters move with the data, and take up part of each change.
@@ -64,4 +64,4 @@ def pull_from_flat(
     changes += derivative.slopes @ np.linalg.solve(gap, derivative.respond(changes))
     pulls = (derivative.respond(changes, free) - derivative.respond(changes))[curves]
     draws = (signs.draws @ pulls.T).reshape(-1, *shape)
-    return Pull(free.apply(root.raw) - held.apply(root.raw), draws, root.converged)
+    return FirstStep(free.apply(root.raw) - held.apply(root.raw), draws, root.converged)

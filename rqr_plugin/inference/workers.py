@@ -11,7 +11,7 @@ from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
-from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.estimation.solvers.terms import MapFunction
 
 # Unasked, a bar appears only after this many seconds.
 PATIENCE = 2.0
@@ -39,7 +39,7 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def local_threads(n_jobs: int | None) -> Iterator[Mapper]:
+def local_threads(n_jobs: int | None) -> Iterator[MapFunction]:
     """A ``map`` on this machine's threads, as many as joblib would give ``n_jobs``."""
     jobs = n_jobs or 1
     pool = ThreadPoolExecutor(max(cpu_count() + 1 + jobs if jobs < 0 else jobs, 1))

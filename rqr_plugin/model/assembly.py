@@ -1,6 +1,6 @@
 """Look the plugins up and join them to the data."""
 
-from rqr_plugin.data.identifiability import groups
+from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.piecewise import Piecewise, death_pieces
@@ -12,18 +12,14 @@ from rqr_plugin.estimation.solvers.equations import DeathRate
 from rqr_plugin.estimation.solvers.exposures import Exposures
 from rqr_plugin.estimation.solvers.fixed_point import differentiable, least_damping, make_guide
 from rqr_plugin.estimation.solvers.methods import smoothed
-from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.inference.bootstrap import Refit, Resampler
 from rqr_plugin.model.settings import Settings
+from rqr_plugin.model.study_design import StudyDesign
 from rqr_plugin.plugins.checked import CheckedBaseline, CheckedMethod, CheckedSolver
 from rqr_plugin.plugins.registry import JOINT, NEWTON, look_up
 
 CONDITIONAL = ("nelson-aalen", "product-limit")
-
-
-def needs_pieces(subjects: Subjects) -> bool:
-    """Whether a baseline that jumps at the recorded event times could not be right."""
-    return bool(subjects.varying) or subjects.follow_up.event_since is not None
 
 
 def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) -> Estimator:
@@ -32,7 +28,8 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
     X, joint = scaling.standardise(subjects.design.X), settings.baseline == JOINT
     rates = (
         Piecewise(follow_up, weights)
-        if joint or (settings.baseline in CONDITIONAL and needs_pieces(subjects))
+        if joint
+        or (settings.baseline in CONDITIONAL and StudyDesign.of(subjects).needs_piecewise_baseline)
         else Steps(follow_up, CheckedBaseline(look_up("baseline", settings.baseline)))
     )
     deaths = None
@@ -57,14 +54,14 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
 
 
 def prepare_refit(
-    subjects: Subjects, estimator: Estimator, full: Estimate, share_out: Mapper = map
+    subjects: Subjects, estimator: Estimator, full: Estimate, parallel_map: MapFunction = map
 ) -> tuple[Refit, Derivative | None]:
     """The bootstrap replicate of a fit; and the derivative that guides it, if there is one."""
     weights, derivative = subjects.weights, None
     if full.root is not None:
         equations = estimator.equations(weights, estimator.exposures.start(weights))
         if differentiable(equations):
-            derivative = Derivative(equations, full.root.u, full.root.raw, share_out)
+            derivative = Derivative(equations, full.root.u, full.root.raw, parallel_map)
             # A replicate lands about 1/√n away, and the derivative is trusted less the further.
             damping = max(min(3 / weights.sum() ** 0.5, 0.1), least_damping(equations))
             full = full._replace(guide=make_guide(derivative.gap(), damping))

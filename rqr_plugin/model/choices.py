@@ -3,17 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats
+from rqr_plugin.data.pitfalls.timing import REMEDY
 from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.data.subjects import Subjects
-from rqr_plugin.data.timing import REMEDY
-from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.exposure.scales import Scales
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
-from rqr_plugin.inference.frailty import frailty_score
-from rqr_plugin.model.assembly import CONDITIONAL, needs_pieces
+from rqr_plugin.model.assembly import CONDITIONAL
 from rqr_plugin.model.fitted import HORIZON_SLACK
+from rqr_plugin.model.frailty import frailty_score
+from rqr_plugin.model.study_design import StudyDesign
 from rqr_plugin.plugins.registry import AUTO, JOINT
 
 # Frailty counts as detectable if its test rejects at this level.
@@ -21,60 +20,12 @@ FRAILTY_LEVEL = 0.01
 _LEAST_DEATHS = 15
 
 
-def ended_by_events(follow_up: FollowUp, weights: Floats) -> bool:
-    """Whether follow-up ends on an event more often than rounded times would make it."""
-    if follow_up.untimed or follow_up.event_since is not None:
-        return False
-    observed = weights[follow_up.event_subject[follow_up.final]].sum()
-    if observed < max(5, 0.02 * (weights @ (follow_up.counts > 0))):
-        return False
-    # By chance, a subject has an event at its last time as often as others then watched do.
-    going_on = ~follow_up.final
-    with_event = np.bincount(
-        follow_up.event_time[going_on],
-        weights[follow_up.event_subject[going_on]],
-        len(follow_up.times),
-    )
-    last = np.minimum(follow_up.times.searchsorted(follow_up.ends), len(follow_up.times) - 1)
-    leaving = np.bincount(
-        last, weights * (follow_up.times[last] == follow_up.ends), len(with_event)
-    )
-    staying = follow_up.at_risk(weights) - leaving
-    chances = np.where(staying > 0.5, with_event / np.maximum(staying, 0.5), 1.0)
-    # Where nobody stays, as at the end of the study, there is nothing to compare.
-    ending = follow_up.final & (staying > 0.5)[follow_up.event_time]
-    observed, expected = (
-        weights[follow_up.event_subject[ending]].sum(),
-        (leaving * chances) @ (staying > 0.5),
-    )
-    if follow_up.gaps:
-        # An exit during time off risk after an event also leaves that event last.
-        spans = follow_up.ends - follow_up.entries
-        expected += weights @ ((spans - follow_up.lengths) / np.maximum(spans, 1e-300))
-    return bool(observed > 1.25 * expected + 3 * np.sqrt(expected) + 2)
-
-
-def departures(subjects: Subjects) -> list[str]:
-    """How the data depart from the paper's design."""
-    follow_up = subjects.follow_up
-    found = {
-        "late entry": follow_up.late_entry,
-        "gaps": follow_up.gaps,
-        "counts at irregular visits": follow_up.event_since is not None,
-        "time-varying covariates": bool(subjects.varying),
-        "follow-up that events end": ended_by_events(follow_up, subjects.weights),
-        "strata": follow_up.n_strata > 1,
-        "a terminal event": bool(follow_up.died.any()),
-    }
-    return [reason for reason, present in found.items() if present]
-
-
 def choose_baseline(subjects: Subjects, asked: str) -> tuple[str, str]:
     """The baseline to use and, for "auto", why. One that is known to fail here gets a warning."""
     _require_events_in_each_stratum(subjects)
     _warn_of_totals(subjects)
     if asked == AUTO:
-        reasons = departures(subjects)
+        reasons = StudyDesign.of(subjects).departures
         if reasons:
             return JOINT, f"chosen for {', '.join(reasons)}"
         return CONDITIONAL[0], "chosen for the paper's design"
@@ -111,22 +62,14 @@ def _warn_of_totals(subjects: Subjects) -> None:
         )
 
 
-def _changes_at_events(follow_up: FollowUp) -> bool:
-    """Whether the time-varying covariates mostly change, one way at least, as an event happens."""
-    changing = np.flatnonzero(~follow_up.window_opens)
-    at_stop = follow_up.times[follow_up.event_time] == follow_up.window_stop[follow_up.event_window]
-    after_event = np.isin(changing - 1, follow_up.event_window[at_stop])
-    return bool(len(changing) >= 10 and after_event.mean() > 0.3)
-
-
 def _check_conditional(subjects: Subjects, name: str) -> None:
-    follow_up, weights = subjects.follow_up, subjects.weights
+    follow_up, weights, study = subjects.follow_up, subjects.weights, StudyDesign.of(subjects)
     if name not in CONDITIONAL and subjects.varying:
         raise ValueError(
             f"The baseline {name!r} is not told of time-varying covariates, so it cannot allow "
             'for them. Use baseline="joint", or "nelson-aalen" for conditional exposures.'
         )
-    if name == "product-limit" and (needs_pieces(subjects) or not follow_up.unbroken):
+    if name == "product-limit" and (study.needs_piecewise_baseline or not follow_up.unbroken):
         warn(
             'baseline="product-limit" is defined only where everyone is watched from one time, '
             "without gaps, and events have their own times and fixed covariates. The conditional "
@@ -134,11 +77,11 @@ def _check_conditional(subjects: Subjects, name: str) -> None:
         )
     span = follow_up.ends.max() - follow_up.origin
     faults = {
-        "events end follow-up": ended_by_events(follow_up, weights),
+        "events end follow-up": study.events_end_follow_up,
         "the subjects are watched for short periods that overlap little": follow_up.late_entry
         and np.average(follow_up.lengths, weights=weights) < 0.2 * span
         and np.ptp(follow_up.entries) > 0.5 * span,
-        "events set off changes in the time-varying covariates": _changes_at_events(follow_up),
+        "events set off changes in the time-varying covariates": study.events_change_covariates,
         "it places counts at their visits, whose times differ among subjects": name
         not in CONDITIONAL
         and follow_up.event_since is not None,

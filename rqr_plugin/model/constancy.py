@@ -12,13 +12,12 @@ from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.solvers.equations import Equations
 from rqr_plugin.estimation.solvers.fixed_point import MOST_UNKNOWNS
 from rqr_plugin.estimation.solvers.methods import cold_start
-from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.inference.bootstrap import Resampler, Signs
 from rqr_plugin.inference.constancy import Constancy, supremum
-from rqr_plugin.inference.null_fit import pull_from_flat
+from rqr_plugin.inference.null_fit import first_step_from_flat
 from rqr_plugin.inference.workers import local_threads, progress_bar
 from rqr_plugin.model.assembly import build_estimator
-from rqr_plugin.model.choices import departures
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import NEWTON
 
@@ -42,7 +41,7 @@ def bootstrap_is_sound(model: Model) -> bool:
         settings.method == "smoothed"
         and settings.bandwidth == automatic_bandwidth(n)
         and settings.baseline == "nelson-aalen"
-        and not departures(subjects)
+        and not model.study.departures
         and subjects.clusters is None
         and model.frailty[1] < 0.001
         and len(model.draws) >= 200
@@ -62,8 +61,8 @@ def by_bootstrap(model: Model, statistic: Statistic, contrasts: Floats) -> Const
 def by_null(model: Model, statistic: Statistic, contrasts: Floats, n_jobs: int | None) -> Constancy:
     """The same tests, each on the pull from a fit in which its contrast is flat."""
     slopes = np.eye(len(model.names))[1:]
-    with local_threads(n_jobs) as share_out, progress_bar("Null fits", None, None) as bar:
-        fits, steady = _NullFits(model, share_out, bar.update), slopes[:0]
+    with local_threads(n_jobs) as parallel_map, progress_bar("Null fits", None, None) as bar:
+        fits, steady = _NullFits(model, parallel_map, bar.update), slopes[:0]
         if len(slopes) > _FEW_SLOPES:
             # One fit then serves all the slopes that show no sign of varying.
             screen = partial(supremum, lower=CENTRAL[0], upper=CENTRAL[1], alpha=0.05)
@@ -81,7 +80,7 @@ class _NullFits:
     """
 
     model: Model
-    share_out: Mapper
+    parallel_map: MapFunction
     tick: Callable[[], object]
 
     def test(self, statistic: Statistic, contrasts: Floats, also_flat: Floats) -> Constancy:
@@ -89,7 +88,9 @@ class _NullFits:
         flat = np.unique(np.vstack([contrasts, also_flat]), axis=0)
         if (key := flat.tobytes()) not in made:
             equations, start, signs = self._system
-            made[key] = pull_from_flat(equations, start, flat / scale, signs, self.share_out)
+            made[key] = first_step_from_flat(
+                equations, start, flat / scale, signs, self.parallel_map
+            )
             self.tick()
         pull, columns = made[key], (contrasts / scale).T
         observed = pull.observed @ columns

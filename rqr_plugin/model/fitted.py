@@ -17,12 +17,13 @@ from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
 from rqr_plugin.inference.bootstrap import Parameters, Refit
-from rqr_plugin.inference.frailty import frailty_score
-from rqr_plugin.inference.null_fit import Pull
+from rqr_plugin.inference.null_fit import FirstStep
 from rqr_plugin.inference.workers import one_blas_thread
 from rqr_plugin.model.assembly import build_estimator, prepare_refit
 from rqr_plugin.model.draws import Draws
+from rqr_plugin.model.frailty import frailty_score
 from rqr_plugin.model.settings import Settings
+from rqr_plugin.model.study_design import StudyDesign
 
 # A quantile is called informed if the typical subject at it expects this many events,
 INFORMATIVE_EVENTS = 0.5
@@ -89,6 +90,11 @@ class Model:
         return Scaling.of(self.subjects.design.X, self.subjects.weights)
 
     @cached_property
+    def study(self) -> StudyDesign:
+        """Facts about how the subjects were watched."""
+        return StudyDesign.of(self.subjects)
+
+    @cached_property
     def frailty(self) -> tuple[float, float]:
         """The score for frailty, and its p-value."""
         return frailty_score(self.subjects)
@@ -99,7 +105,7 @@ class Model:
         return self.frailty[1] <= _DETECTABLE
 
     @cached_property
-    def null_fits(self) -> dict[bytes, Pull]:
+    def null_fits(self) -> dict[bytes, FirstStep]:
         """Where constancy tests keep their fits, by the contrasts held flat."""
         return {}
 

@@ -13,7 +13,7 @@ from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.exposures import CollapsedBaseline
 from rqr_plugin.estimation.solvers.methods import naive
 from rqr_plugin.estimation.solvers.problem import Step
-from rqr_plugin.exceptions import listed, subjects_named, warn
+from rqr_plugin.exceptions import counted, listed, subjects_named, warn
 from rqr_plugin.inference.bootstrap import Parameters
 from rqr_plugin.inference.workers import one_blas_thread, progress_bar
 from rqr_plugin.model.assembly import build_estimator
@@ -62,9 +62,10 @@ def fit_model(
 def _warn_of_weaknesses(subjects: Subjects, settings: Settings, found: Estimate) -> None:
     solution, exposure, follow_up = found.solution, found.exposure, subjects.follow_up
     if not exposure.all():
+        fact = "Subjects whose follow-up covers no event time have no exposure, and are left out"
+        idle = subjects.ids[exposure == 0]
         warn(
-            "Subjects whose follow-up covers no event time have no exposure, and are left out: "
-            f"{subjects_named(subjects.ids[exposure == 0])}."
+            f"{fact}: {subjects_named(idle)}.", left_out=f"{fact}: {counted(len(idle), 'subject')}."
         )
     if not solution.converged:
         warn(

@@ -7,7 +7,7 @@ from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.timeline import Timeline
-from rqr_plugin.estimation.solvers.terms import Mapper
+from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.exceptions import warn
 from rqr_plugin.inference.bootstrap import Draw, Parameters, Thinning
 from rqr_plugin.inference.linearised import Linearised
@@ -21,7 +21,7 @@ from rqr_plugin.inference.workers import local_threads, progress_bar
 from rqr_plugin.model.assembly import prepare_refit
 from rqr_plugin.model.draws import Draws, in_user_units
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.model.guards import doubts_from_data, doubts_from_replicates
+from rqr_plugin.model.linearity import doubts_from_data, doubts_from_replicates
 
 RESAMPLING = ("auto", "refit", "linearised")
 LINEARISE_FROM = 4000  # subjects
@@ -41,12 +41,12 @@ def _thinning(model: Model) -> Thinning:
 
 
 def _linearise(
-    linearised: Linearised, model: Model, count: int, share_out: Mapper, show: bool | None
+    linearised: Linearised, model: Model, count: int, parallel_map: MapFunction, show: bool | None
 ) -> list[Parameters | ReplicateFailure]:
     outcomes = []
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
     with progress_bar("Bootstrap", count, show) as bar:
-        for done in share_out(partial(linearised, model.settings.seed), batches):
+        for done in parallel_map(partial(linearised, model.settings.seed), batches):
             outcomes += done
             bar.update(len(done))
     return outcomes
@@ -62,8 +62,8 @@ def draw_replicates(
     insisted, doubt, outcomes = settings.resampling == "linearised", "", None
     large = settings.resampling == "auto" and subjects.weights.sum() >= LINEARISE_FROM
 
-    with local_threads(n_jobs) as share_out:
-        refit, derivative = prepare_refit(subjects, estimator, full, share_out)
+    with local_threads(n_jobs) as parallel_map:
+        refit, derivative = prepare_refit(subjects, estimator, full, parallel_map)
         if derivative is None or not estimator.direct:
             if insisted:
                 raise ValueError(
@@ -74,9 +74,9 @@ def draw_replicates(
             doubt = doubts_from_data(model, refit)
             if insisted or not doubt:
                 linearised = Linearised(estimator.exposures, derivative, refit.resample, thin)
-                outcomes = _linearise(linearised, model, settings.n_bootstrap, share_out, show)
+                outcomes = _linearise(linearised, model, settings.n_bootstrap, parallel_map, show)
                 doubt = doubt or doubts_from_replicates(
-                    model, Draw(refit, thin), outcomes, share_out
+                    model, Draw(refit, thin), outcomes, parallel_map
                 )
     if insisted and doubt:
         warn(f'Linearised standard errors may be wrong here: {doubt}. Use resampling="refit".')

@@ -8,28 +8,28 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes
-from rqr_plugin.data import dates
-from rqr_plugin.data.clock import Origins
-from rqr_plugin.data.columns import Owners, read_ids
+from rqr_plugin.data.columns.values import RowSubjects, read_ids
 from rqr_plugin.data.faults import Faults, check_frame
 from rqr_plugin.data.records import Records, read_owners, read_records, with_id_column
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects
-from rqr_plugin.data.times import microseconds, read_columns
+from rqr_plugin.data.time import dates
+from rqr_plugin.data.time.origins import Origins
+from rqr_plugin.data.time.times import microseconds, read_columns
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.paths import BEFORE, Paths
 from rqr_plugin.prediction.profiles import fitted_strata, read_starts, read_steps, varying_values
 from rqr_plugin.prediction.risks import Histories
-from rqr_plugin.prediction.span import Span, read_times
+from rqr_plugin.prediction.time_range import TimeRange, read_times
 
 
 @dataclass(frozen=True)
-class Seen:
+class NewHistories:
     """What a frame says of its subjects. ``follow_up`` has only the events that the fit covers."""
 
-    span: Span
+    span: TimeRange
     schema: Schema
     records: Records
     X: Floats
@@ -73,7 +73,7 @@ class Seen:
         return float(np.average(log_likelihood[self.covered], weights=weights))
 
 
-def _covers(span: Span) -> str:
+def _covers(span: TimeRange) -> str:
     alike = not (np.ptp(span.first) or np.ptp(span.last))
     return f"from {span.first.min():g} to {span.last.max():g}" + (
         "" if alike else ", and less in some strata"
@@ -99,7 +99,9 @@ def _read_records(
     return records
 
 
-def _within(records: Records, span: Span, strata: Ints, extrapolate: bool) -> tuple[Records, Bools]:
+def _within(
+    records: Records, span: TimeRange, strata: Ints, extrapolate: bool
+) -> tuple[Records, Bools]:
     """The records without the events and deaths that the fit does not cover; and whom it does."""
     rows, fitted = records.rows, span.subjects.follow_up
     own, ids = strata[rows.subject], records.covariates.index
@@ -126,7 +128,9 @@ def _within(records: Records, span: Span, strata: Ints, extrapolate: bool) -> tu
     return replace(records, rows=rows, deaths=deaths), covered
 
 
-def read_seen(span: Span, df: pd.DataFrame, origin: Any = None, extrapolate: bool = False) -> Seen:
+def read_seen(
+    span: TimeRange, df: pd.DataFrame, origin: Any = None, extrapolate: bool = False
+) -> NewHistories:
     """Read histories. A fitted subject keeps its origin, unless ``origin`` gives another."""
     subjects = span.subjects
     schema, known = subjects.schema, subjects.origins if origin is None else None
@@ -157,18 +161,20 @@ def read_seen(span: Span, df: pd.DataFrame, origin: Any = None, extrapolate: boo
         owners = read_owners(df, schema, Faults())
         place = ids.get_indexer(owners.ids)[owners.codes]
         empty = (place >= 0) & (ends[place] == BEFORE)
-        starts = read_starts(df[empty], Owners(place[empty], ids), schema, records.origins or known)
+        starts = read_starts(
+            df[empty], RowSubjects(place[empty], ids), schema, records.origins or known
+        )
         np.maximum.at(ends, place[empty], starts)
-    return Seen(span, schema, records, X, follow_up, ends, covered)
+    return NewHistories(span, schema, records, X, follow_up, ends, covered)
 
 
 def read_histories(model: Model, df: pd.DataFrame) -> tuple[Records, Histories, Floats]:
     """The records, the histories, and the time at which each ends."""
-    seen = read_seen(Span.of_model(model), df)
+    seen = read_seen(TimeRange.of_model(model), df)
     return seen.records, seen.histories(model), seen.ends
 
 
-def read_until(seen: Seen, until: Any, extrapolate: bool) -> Floats:
+def read_until(seen: NewHistories, until: Any, extrapolate: bool) -> Floats:
     """When each subject's forecast ends: at the end of its history, if it has no future."""
     ids, strata = seen.ids, seen.follow_up.strata
     if isinstance(until, pd.Series):
@@ -185,10 +191,10 @@ def read_until(seen: Seen, until: Any, extrapolate: bool) -> Floats:
     return stops
 
 
-def _from_dates(seen: Seen, until: Any) -> Any:
+def _from_dates(seen: NewHistories, until: Any) -> Any:
     """Dates as days since each subject's origin, and anything else as it is."""
     column = until if isinstance(until, pd.Series) else pd.Series([until])
-    owners = Owners(np.arange(len(column)), column.index)
+    owners = RowSubjects(np.arange(len(column)), column.index)
     (times,), kind = read_columns([column.rename("until")], owners, Faults(), plain=True)
     if kind != "dates" or np.isnan(times.values).any():
         return until
@@ -203,7 +209,7 @@ def _from_dates(seen: Seen, until: Any) -> Any:
     return np.maximum(times.since(zero), 0.0)
 
 
-def read_future(seen: Seen, path: pd.DataFrame | None) -> Paths:
+def read_future(seen: NewHistories, path: pd.DataFrame | None) -> Paths:
     """The paths after the histories: their last values, until a row of ``path`` changes them."""
     subjects, follow_up, schema = seen.span.subjects, seen.follow_up, seen.schema
     if not subjects.varying:
@@ -229,7 +235,7 @@ def read_future(seen: Seen, path: pd.DataFrame | None) -> Paths:
     return Paths(follow_up.strata, subject[order], start[order], z[order])
 
 
-def _path_owners(seen: Seen, path: pd.DataFrame) -> tuple[pd.DataFrame, Owners]:
+def _path_owners(seen: NewHistories, path: pd.DataFrame) -> tuple[pd.DataFrame, RowSubjects]:
     path, faults, id_col = check_frame(path), Faults(), seen.schema.id_col
     if id_col is not None:
         faults.require(path, id_col, "the ids in path")
@@ -238,4 +244,4 @@ def _path_owners(seen: Seen, path: pd.DataFrame) -> tuple[pd.DataFrame, Owners]:
     place = seen.ids.get_indexer(owners.ids)
     faults.add("path has subjects with no history", "Check their ids.", owners.ids[place < 0])
     faults.raise_if_any()
-    return path, Owners(place[owners.codes], seen.ids)
+    return path, RowSubjects(place[owners.codes], seen.ids)

@@ -8,7 +8,6 @@ from scipy.special import exprel
 from rqr_plugin.arrays import Floats, Ints, changes, chunks
 from rqr_plugin.estimation.exposure.terminal import survival_terms
 from rqr_plugin.estimation.risk.posterior import prior_knots
-from rqr_plugin.model.choices import ended_by_events
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.replicates import continued
 from rqr_plugin.prediction.risks import NO_EXPOSURE, Histories, in_chunks, mean_risk
@@ -95,12 +94,6 @@ def _rate_ratios(model: Model, times: Floats) -> Floats:
     return np.column_stack(ratios)
 
 
-def follows_events(model: Model) -> bool:
-    """Whether a subject's exposure may depend on its own events."""
-    subjects, follow_up = model.subjects, model.subjects.follow_up
-    return bool(subjects.varying) or follow_up.gaps or ended_by_events(follow_up, subjects.weights)
-
-
 def expected_by_subject(model: Model) -> Floats:
     """Each fitted subject's expected events over its actual follow-up.
 
@@ -109,7 +102,7 @@ def expected_by_subject(model: Model) -> Floats:
     of high risk. Then each stretch is predicted from the subject's events before it.
     """
     histories = fitted_histories(model)
-    if follows_events(model):
+    if model.study.exposure_may_follow_events:
         return _step_by_step(histories)
     return Histories.none(model, histories.X, histories.survival).mean_risk() * histories.exposure
 

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints, changes
-from rqr_plugin.data.clock import Origins, read_clock
-from rqr_plugin.data.columns import ROUNDING, Owners, read_ids
-from rqr_plugin.data.covariates import label_codes, subject_covariate
+from rqr_plugin.data.columns.covariates import label_codes, subject_covariate
+from rqr_plugin.data.columns.values import ROUNDING, RowSubjects, read_ids
 from rqr_plugin.data.faults import Faults, check_frame
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.strata import find_strata
 from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.data.time.origins import Origins, read_clock
 from rqr_plugin.exceptions import DataError, listed, subjects_named
 from rqr_plugin.limits import MAX_PREDICTIONS
 from rqr_plugin.prediction.paths import BEFORE, Paths
-from rqr_plugin.prediction.span import Span
+from rqr_plugin.prediction.time_range import TimeRange
 
 _ONE_VALUE = "Give each subject one value, or drop the id column to predict for every row."
 
@@ -31,11 +31,13 @@ class Profiles(NamedTuple):
     paths: Paths
 
 
-def _owners(subjects: Subjects, df: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, Owners, bool]:
+def _owners(
+    subjects: Subjects, df: pd.DataFrame | pd.Series
+) -> tuple[pd.DataFrame, RowSubjects, bool]:
     """The frame, whose each row is, and whether ids say so."""
     df = check_frame(df.to_frame().T.infer_objects() if isinstance(df, pd.Series) else df)
     if subjects.schema.id_col not in df.columns:
-        return df, Owners(np.arange(len(df)), df.index.to_flat_index()), False
+        return df, RowSubjects(np.arange(len(df)), df.index.to_flat_index()), False
     faults = Faults()
     owners = read_ids(df[subjects.schema.id_col], faults)
     faults.raise_if_any()
@@ -107,7 +109,9 @@ def varying_values(subjects: Subjects, table: pd.DataFrame) -> Floats:
     return np.hstack(parts) if parts else np.empty((len(table), len(subjects.varying_names)))
 
 
-def read_starts(df: pd.DataFrame, owners: Owners, schema: Schema, known: Origins | None) -> Floats:
+def read_starts(
+    df: pd.DataFrame, owners: RowSubjects, schema: Schema, known: Origins | None
+) -> Floats:
     """When each row starts, on the fit's time scale."""
     faults = Faults()
     starts_only = replace(schema, stop_col=schema.start_col, time_varying=None)
@@ -120,7 +124,7 @@ def read_starts(df: pd.DataFrame, owners: Owners, schema: Schema, known: Origins
 
 
 def read_steps(
-    subjects: Subjects, df: pd.DataFrame, owners: Owners, schema: Schema, known: Origins | None
+    subjects: Subjects, df: pd.DataFrame, owners: RowSubjects, schema: Schema, known: Origins | None
 ) -> tuple[Ints, Floats, Floats]:
     """The subject, start and z of each step. Without a column of starts, z never changes."""
     z, subject = varying_values(subjects, df.set_axis(owners.ids[owners.codes])), owners.codes
@@ -142,7 +146,7 @@ def read_steps(
     return subject[kept], start[kept], z[kept]
 
 
-def _require_paths(profiles: Profiles, span: Span, since: float) -> None:
+def _require_paths(profiles: Profiles, span: TimeRange, since: float) -> None:
     """Refuse paths that leave the time-varying covariates unknown when counting starts."""
     paths, schema = profiles.paths, span.subjects.schema
     if (late := paths.begins > np.maximum(since, span.first[paths.strata]) * (1 + ROUNDING)).any():
@@ -163,7 +167,7 @@ def check_size(size: int) -> None:
 
 
 def read_request(
-    span: Span, df: pd.DataFrame, since: Any, times: Any, extrapolate: bool, terms: int = 1
+    span: TimeRange, df: pd.DataFrame, since: Any, times: Any, extrapolate: bool, terms: int = 1
 ) -> tuple[Profiles, float, Floats]:
     """The subjects, the time from which to count, and the times, which each cost ``terms``."""
     profiles = read_profiles(span.subjects, df)

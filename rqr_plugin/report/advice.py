@@ -5,11 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 
 from rqr_plugin.checks.counts import CROSSING
-from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, Findings
-from rqr_plugin.checks.histories import only_totals
+from rqr_plugin.checks.results import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, CheckResults
 from rqr_plugin.checks.steady import DRIFT
-from rqr_plugin.data.design import Design
-from rqr_plugin.model.choices import ended_by_events
+from rqr_plugin.data.design.matrix import Design
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 from rqr_plugin.report.steady_risk import steady_risk_advice
@@ -18,7 +16,7 @@ _MOST_STRATA = 10
 _TOTALS = "This cannot be tested with totals alone: it needs the times of events."
 
 
-def advise(found: Findings, model: Model, threshold: float) -> dict[str, str]:
+def advise(found: CheckResults, model: Model, threshold: float) -> dict[str, str]:
     """A paragraph for each check. None names a subject."""
     flagged = {check: p <= threshold for check, (_, p) in found.tests.items()}
     words = {
@@ -40,7 +38,7 @@ def _why_untested(check: str, model: Model) -> str:
     if check in (COUNTS, CROSSED):
         return "This cannot be tested: the fits to simulated counts failed."
     if check == FOLLOW_UP:
-        if ended_by_events(model.subjects.follow_up, model.subjects.weights):
+        if model.study.events_end_follow_up:
             return (
                 "There is nothing to compare: few subjects, if any, leave early other than at an "
                 "event. The fit takes that event to have ended follow-up. If they were in fact "
@@ -49,14 +47,14 @@ def _why_untested(check: str, model: Model) -> str:
         return "There is nothing to compare: few subjects, if any, leave before the others."
     if check == SHAPE and len(model.names) == 1:
         return "There is nothing to compare: the model has no covariates."
-    if only_totals(model.subjects.follow_up):
+    if model.subjects.follow_up.all_events_final:
         return _TOTALS
     if check == STEADY:
         return "This cannot be tested: too few subjects have a second event."
     return "There is nothing to compare: each group has its own baseline, or too few events."
 
 
-def _counts(found: Findings, model: Model, flagged: dict[str, bool]) -> str:
+def _counts(found: CheckResults, model: Model, flagged: dict[str, bool]) -> str:
     counts, notes = found.counts, ""
     if counts.levelled:
         notes += (
@@ -82,7 +80,7 @@ def _counts(found: Findings, model: Model, flagged: dict[str, bool]) -> str:
     )
 
 
-def _follow_up(found: Findings, model: Model, flagged: bool) -> str:
+def _follow_up(found: CheckResults, model: Model, flagged: bool) -> str:
     subjects, declared = model.subjects, model.terminal is not None
     besides = " The terminal event is in the model, and is not counted as leaving." * declared
     if not flagged:
@@ -94,7 +92,7 @@ def _follow_up(found: Findings, model: Model, flagged: bool) -> str:
         f"Subjects at higher risk are followed for {'less' if sooner else 'more'} time, given the "
         f"covariates, so the curves may be biased.{besides}"
     )
-    ended = ended_by_events(subjects.follow_up, subjects.weights)
+    ended = model.study.events_end_follow_up
     if ended and sooner and model.settings.baseline != JOINT:
         return f'{finding} Events end follow-up here: fit with baseline="joint".'
     if ended and not sooner:
@@ -123,7 +121,7 @@ def _grouping_column(design: Design, term: str) -> Hashable | None:
     return None
 
 
-def _shape(found: Findings, model: Model, flagged: bool) -> str:
+def _shape(found: CheckResults, model: Model, flagged: bool) -> str:
     if not flagged:
         return "No sign that the timing of events differs between groups."
     z, schema = found.shape[0], model.subjects.schema
@@ -146,7 +144,7 @@ def _shape(found: Findings, model: Model, flagged: bool) -> str:
     )
 
 
-def _crossing(found: Findings, flagged: bool) -> str:
+def _crossing(found: CheckResults, flagged: bool) -> str:
     share = (
         f"Fitted quantiles cross, by more than {CROSSING} in log risk, "
         f"for {found.counts.crossing_share:.1%} of subjects"

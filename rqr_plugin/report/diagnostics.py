@@ -12,7 +12,7 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.checks.counts import CountFit
-from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, Findings
+from rqr_plugin.checks.results import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, CheckResults
 from rqr_plugin.exceptions import warn
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.advice import advise
@@ -90,7 +90,7 @@ def diagnose(
     model: Model, threshold: float, n_jobs: int | None, show_progress: bool
 ) -> Diagnostics:
     """Run every check."""
-    found = Findings.of(model, n_jobs, show_progress)
+    found = CheckResults.of(model, n_jobs, show_progress)
     if failures := found.counts.failures:
         reasons = "; ".join(f"{n} {why}" for why, n in list(failures.items())[:5])
         warn(

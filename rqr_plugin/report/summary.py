@@ -8,11 +8,11 @@ import pandas as pd
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.inference.intervals import standard_errors
 from rqr_plugin.inference.replicates import describe_failures
-from rqr_plugin.model.assembly import CONDITIONAL, needs_pieces
+from rqr_plugin.model.assembly import CONDITIONAL
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 from rqr_plugin.prediction.population import expected_events
-from rqr_plugin.prediction.span import Span
+from rqr_plugin.prediction.time_range import TimeRange
 from rqr_plugin.report.steady_risk import steady_risk_warning
 from rqr_plugin.report.tables import wald_table
 
@@ -58,7 +58,9 @@ def fit_facts(model: Model) -> dict[str, Any]:
     baseline, follow_up, draws = settings.baseline, model.subjects.follow_up, model.draws
     if baseline in (*CONDITIONAL, JOINT) and follow_up.untimed:
         baseline = "a constant rate, assumed for want of event times"
-    elif baseline in CONDITIONAL and (needs_pieces(model.subjects) or not follow_up.unbroken):
+    elif baseline in CONDITIONAL and (
+        model.study.needs_piecewise_baseline or not follow_up.unbroken
+    ):
         baseline += ", in its general conditional form"
     elif settings.baseline_reason:
         baseline += f", {settings.baseline_reason}"
@@ -75,7 +77,7 @@ def fit_facts(model: Model) -> dict[str, Any]:
 
 
 def _risk_meaning(model: Model) -> str:
-    origin = Span.of_model(model).origin
+    origin = TimeRange.of_model(model).origin
     counted = "by this time" if origin is None else f"from time {origin:g} to this one"
     return f"a risk is the expected number of events {counted}"
 

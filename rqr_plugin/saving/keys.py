@@ -1,21 +1,28 @@
 """Copy between an object's fields and the keys of a saved state.
 
-A layout maps each saved key to the field that now holds it. To rename a field, change the
-layout's value. To add, drop or change a key, add a migration.
+A saved key is a field's name, so to rename or change a field, add a migration. A field that is
+added needs only a default, which is what older files get.
 """
 
-from collections.abc import Mapping
-from typing import Any
+import inspect
+from collections.abc import Collection
+from typing import Any, TypeVar
 
 State = dict[str, Any]
-Layout = Mapping[str, str]
+Saved = TypeVar("Saved")
 
 
-def save_fields(instance: Any, layout: Layout) -> State:
-    """The fields, under their saved keys."""
-    return {key: getattr(instance, field) for key, field in layout.items()}
+def _fields(kind: type) -> list[str]:
+    return list(inspect.signature(kind).parameters)
 
 
-def load_fields(state: State, layout: Layout) -> dict[str, Any]:
-    """The saved values, under their fields' names."""
-    return {field: state[key] for key, field in layout.items()}
+def save_fields(instance: Any, without: Collection[str] = ()) -> State:
+    """The fields of a dataclass or a named tuple, but for those that are saved separately."""
+    return {
+        name: getattr(instance, name) for name in _fields(type(instance)) if name not in without
+    }
+
+
+def load_fields(kind: type[Saved], state: State, **loaded: Any) -> Saved:
+    """The inverse of `save_fields`. ``loaded`` are the fields that were saved separately."""
+    return kind(**{name: state[name] for name in _fields(kind) if name in state} | loaded)

@@ -4,6 +4,8 @@ A migration reads and writes plain data, and calls nothing else of this package,
 change after it is written.
 """
 
+import re
+
 import numpy as np
 
 from rqr_plugin.saving.keys import State
@@ -72,8 +74,23 @@ def _from_1(state: State) -> State:
     return {"attributes": attributes, "fitted": fitted}
 
 
+def _notice_from_2(text: str) -> tuple[str, bool]:
+    # Format 2 kept only a warning's words, and these are the ones that it used.
+    if not re.search(r"(?i)\bsubjects\b.* are left out:", text):
+        return text, False
+    return re.sub(r"(\d subjects are left out): [\d,]+ subjects?", r"\1", text), True
+
+
+def _from_2(state: State) -> State:
+    """Format 3 marks the warnings that tell of subjects left out."""
+    attributes = dict(state["attributes"])
+    if record := attributes.get("_record"):
+        attributes["_record"] = record | {"warnings": [*map(_notice_from_2, record["warnings"])]}
+    return {"attributes": attributes, "fitted": state["fitted"]}
+
+
 # Each takes the format of its key to the next.
-_MIGRATIONS = {1: _from_1}
+_MIGRATIONS = {1: _from_1, 2: _from_2}
 FORMAT = len(_MIGRATIONS) + 1
 
 

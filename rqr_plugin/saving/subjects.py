@@ -2,42 +2,12 @@
 
 import pandas as pd
 
-from rqr_plugin.data.clock import Origins
-from rqr_plugin.data.design import Design
+from rqr_plugin.data.design.matrix import Design
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.data.time.origins import Origins
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.saving.keys import State, load_fields, save_fields
-
-_SCHEMA = {
-    "event_col": "event_col",
-    "start_col": "start_col",
-    "stop_col": "stop_col",
-    "id_col": "id_col",
-    "weights_col": "weights_col",
-    "cluster_col": "cluster_col",
-    "event_coding": "event_coding",
-    "missing": "missing",
-    "strata": "strata",
-    "time_varying": "time_varying",
-    "terminal_col": "terminal_col",
-    "terminal_coding": "terminal_coding",
-    "origin": "origin",
-}
-_FOLLOW_UP = {
-    "n": "n",
-    "times": "times",
-    "event_window": "event_window",
-    "event_time": "event_time",
-    "event_count": "event_count",
-    "event_since": "event_since",
-    "window_subject": "window_subject",
-    "window_start": "window_start",
-    "window_stop": "window_stop",
-    "window_z": "window_z",
-    "strata": "strata",
-    "deaths": "deaths",
-}
 
 
 def _save_design(design: Design) -> State:
@@ -85,14 +55,14 @@ def _load_origins(state: State) -> Origins:
 
 def save_subjects(subjects: Subjects) -> State:
     """The data that a fit keeps."""
-    schema = save_fields(subjects.schema, _SCHEMA)
+    schema = save_fields(subjects.schema)
     for key in ("event_coding", "terminal_coding"):
         schema[key] = schema[key] if isinstance(schema[key], str) else list(schema[key])
     return {
         "schema": schema,
         "design": _save_design(subjects.design),
         "varying": [_save_design(design) for design in subjects.varying],
-        "follow_up": save_fields(subjects.follow_up, _FOLLOW_UP),
+        "follow_up": save_fields(subjects.follow_up),
         "weights": subjects.weights,
         "clusters": subjects.clusters,
         "strata": subjects.strata.to_numpy().tolist(),
@@ -102,11 +72,11 @@ def save_subjects(subjects: Subjects) -> State:
 
 def load_subjects(state: State) -> Subjects:
     """The inverse of `save_subjects`."""
-    schema = Schema(**load_fields(state["schema"], _SCHEMA))
+    schema = load_fields(Schema, state["schema"])
     return Subjects(
         schema=schema,
         design=_load_design(state["design"], schema),
-        follow_up=FollowUp(**load_fields(state["follow_up"], _FOLLOW_UP)),
+        follow_up=load_fields(FollowUp, state["follow_up"]),
         weights=state["weights"],
         clusters=state["clusters"],
         strata=pd.DataFrame(state["strata"], columns=list(schema.strata), dtype=object),

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import no_frailty
-import real_data
-from designs import with_gaps
+from comparisons.studies import no_frailty
+from comparisons.support import real_data
+from comparisons.support.designs import with_gaps
 from helpers import ODD_TAUS, point_fit, run_python
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.cli.main import main

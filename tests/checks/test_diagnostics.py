@@ -1,12 +1,12 @@
-"""That each check fires when it should. comparisons/checks.py measures the rates closely."""
+"""That each check fires when it should. The study of the checks measures the rates closely."""
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
-from check_cases import SOUND
-from designs import broken, draw, with_gaps
+from comparisons.support.check_cases import SOUND
+from comparisons.support.designs import broken, draw, with_gaps
 from helpers import point_fit
 from rqr_plugin import DataError, MeanCumulativeFitter, simulate
 from rqr_plugin.checks import counts

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy.special import ndtri
 
-from check_cases import simulated
-from designs import broken, cut, from_times
+from comparisons.support.check_cases import simulated
+from comparisons.support.designs import broken, cut, from_times
+from comparisons.support.histories import Process
 from helpers import point_fit
-from histories import Process
 from rqr_plugin import ProportionalIntensityFitter, merge_episodes
 from rqr_plugin.checks import samples
 
@@ -113,8 +113,8 @@ def test_bursts_are_mended_by_the_gap_that_is_advised():
     # Two events in three begin an episode.
     truth = drawn.curves(TAUS) + np.log([2 / 3, 1, 1])
     assert_mends("steady risk", "come in bursts", before, after, truth)
-    # One data set gives the tilt of x1 to 0.05, but that of x2 only to 0.09. comparisons/checks.py
-    # averages both over many.
+    # One data set gives the tilt of x1 to 0.05, but that of x2 only to 0.09. The study of the
+    # checks averages both over many.
     tilts = [fit.coefficients_at([0.1, 0.9])["x1"].diff().iloc[-1] for fit, _ in (before, after)]
     assert abs(tilts[0]) > 0.3
     assert abs(tilts[1]) < 0.15

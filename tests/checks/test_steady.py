@@ -8,7 +8,7 @@ import pytest
 from lifelines.exceptions import StatisticalWarning
 from scipy.integrate import quad
 
-from check_cases import FAULTY, SOUND, simulated
+from comparisons.support.check_cases import FAULTY, SOUND, simulated
 from helpers import point_fit
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.checks.leaving import leaving
@@ -49,7 +49,7 @@ def test_a_waits_scores_against_quadrature():
 @pytest.mark.filterwarnings("ignore:Events at the instant observation starts")
 def test_scores_are_centred_on_sound_data(case):
     z = np.array([scores(SOUND[case](seed, 400).fit()) for seed in range(4)])
-    # Each mean has a standard error of 0.5. comparisons/checks.py measures the rates closely.
+    # Each mean has a standard error of 0.5. The study of the checks measures the rates closely.
     assert np.abs(z.mean(axis=0)).max() < 1.6
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from comparisons.support.worlds import draw_world
 from helpers import point_fit
 from rqr_plugin import __version__
 from rqr_plugin.cli.main import main
-from rqr_plugin.data.episodes import merge_episodes
-from worlds import draw_world
+from rqr_plugin.data.convert.episodes import merge_episodes
 
 
 @pytest.fixture

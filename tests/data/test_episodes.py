@@ -4,7 +4,7 @@ import pytest
 
 from helpers import frame
 from rqr_plugin import DataError
-from rqr_plugin.data.episodes import merge_episodes
+from rqr_plugin.data.convert.episodes import merge_episodes
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 

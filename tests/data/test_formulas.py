@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
+from comparisons.support.worlds import draw_world
 from helpers import point_fit, repeated, run_python
 from rqr_plugin import (
     DataError,
@@ -13,7 +14,6 @@ from rqr_plugin import (
 )
 from rqr_plugin.fitters.cross_validation import assign_folds
 from shapes import CLEAN, advised, assert_clean, numbers
-from worlds import draw_world
 
 WEIGHTED = CLEAN.assign(w=1 + (6 * CLEAN["x1"]).astype(int))
 COPIES = repeated(CLEAN, WEIGHTED["w"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from lifelines.exceptions import ConvergenceError, StatisticalWarning
 
-from designs import DESIGNS, draw, with_gaps
+from comparisons.support.designs import DESIGNS, draw, with_gaps
 from helpers import frame, point_fit
 from rqr_plugin import simulate
 from rqr_plugin.data.schema import Schema

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from comparisons.support.worlds import draw_world
 from helpers import assert_same_curves, fit_world, point_fit
 from rqr_plugin.estimation.solvers import equations, fixed_point
 from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.model.assembly import build_estimator
-from worlds import draw_world
 
 
 @pytest.mark.parametrize("name", ["plain", "visits", "arms", "death-centres-drug"])

@@ -7,7 +7,7 @@ from lifelines.datasets import load_recur
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 from scipy.special import ndtri
 
-from designs import draw, from_times
+from comparisons.support.designs import draw, from_times
 from helpers import assert_same_curves, point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.estimation.levels import DEFAULT_TAUS

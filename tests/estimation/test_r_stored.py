@@ -1,4 +1,4 @@
-"""Against results that comparisons/paper_method.R wrote for fixtures/simulated.csv."""
+"""Against results that comparisons/support/paper_method.R wrote for fixtures/simulated.csv."""
 
 import subprocess
 
@@ -21,7 +21,7 @@ def from_r(request, tmp_path_factory):
         subprocess.run(
             [
                 "Rscript",
-                ROOT / "comparisons" / "paper_method.R",
+                ROOT / "comparisons" / "support" / "paper_method.R",
                 FIXTURES / "simulated.csv",
                 folder,
             ],

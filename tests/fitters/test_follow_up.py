@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from lifelines.exceptions import StatisticalWarning
 
+from comparisons.support.worlds import draw_world
 from helpers import assert_same_curves, fit_world, point_fit, repeated
 from rqr_plugin import DataError
-from worlds import draw_world
 
 LEVELS = [0.3, 0.5, 0.7, 0.9]
 REASONS = {

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from designs import draw, with_gaps
+from comparisons.support.designs import draw, with_gaps
 from helpers import repeated
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter
 

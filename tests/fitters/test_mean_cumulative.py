@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import no_frailty
+from comparisons.studies import no_frailty
 from fitters.mean_cases import CASES, STORED, TIMES, frail, from_r
 from helpers import frame, repeated
 from rqr_plugin import MeanCumulativeFitter, plot_events

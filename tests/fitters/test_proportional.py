@@ -6,8 +6,8 @@ import pytest
 from lifelines import CoxTimeVaryingFitter
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
-import no_frailty
-from designs import with_gaps
+from comparisons.studies import no_frailty
+from comparisons.support.designs import with_gaps
 from rqr_plugin import DataError, ProportionalIntensityFitter, simulate
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare

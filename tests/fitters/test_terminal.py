@@ -6,9 +6,9 @@ import pytest
 from lifelines import CoxPHFitter
 from lifelines.exceptions import StatisticalWarning
 
+from comparisons.support.worlds import draw_world
 from helpers import assert_same_curves, fit_world, point_fit
 from rqr_plugin.fitters.cross_validation import assign_folds
-from worlds import draw_world
 
 LEVELS = [0.3, 0.5, 0.7]
 

@@ -7,12 +7,12 @@ import pytest
 from lifelines.exceptions import StatisticalWarning
 from scipy.special import ndtri
 
-from constancy import Case
+from comparisons.studies.constancy import Case
+from comparisons.support.worlds import draw_world
 from helpers import point_fit, repeated
 from rqr_plugin import RecurrentQuantileFitter, simulate
 from rqr_plugin.model import constancy
 from rqr_plugin.model.assembly import prepare_refit
-from worlds import draw_world
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
 
@@ -62,7 +62,7 @@ def test_null_fits_are_seeded_and_made_once(monkeypatch):
     fit = Case(3, "normal").fit(0, 0)
     first = fit.constancy_test().summary
     assert pickle.loads(pickle.dumps(fit)).constancy_test().summary.equals(first)
-    monkeypatch.setattr(constancy, "pull_from_flat", None)
+    monkeypatch.setattr(constancy, "first_step_from_flat", None)
     assert fit.constancy_test().summary.equals(first)
     assert not fit.constancy_test(0.3, 0.8, "supremum").summary.equals(first)
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from comparisons.support.worlds import draw_world
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.model.contrasts import Contrasts, term_columns
-from worlds import draw_world
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
 B_LESS_C = "arm[T.b] - arm[T.c]"

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-import no_frailty
+from comparisons.studies import no_frailty
 from helpers import repeated
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.comparators.poisson import poisson_expected
-from rqr_plugin.inference.frailty import frailty_score
+from rqr_plugin.model.frailty import frailty_score
 
 pytestmark = pytest.mark.filterwarnings("ignore:Every subject's follow-up ends")
 

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from lifelines.exceptions import StatisticalWarning
 
+from comparisons.support.worlds import draw_world
 from helpers import fit_world
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.inference.linearised import Linearised
 from rqr_plugin.model import resampling
-from worlds import draw_world
 
 
 def errors(fit):

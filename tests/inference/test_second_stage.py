@@ -4,7 +4,7 @@ from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 from scipy import integrate, stats
 
-from designs import draw
+from comparisons.support.designs import draw
 from helpers import point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.estimation.levels import DEFAULT_TAUS

@@ -3,8 +3,8 @@ from functools import cache
 
 import pytest
 
+from comparisons.support.worlds import draw_world
 from rqr_plugin import RecurrentQuantileFitter
-from worlds import draw_world
 
 
 @pytest.fixture(scope="session")

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy.special import ndtri
 
-from designs import cut
+from comparisons.support.designs import cut
+from comparisons.support.worlds import WORLDS, draw_world
 from rqr_plugin import DataError
 from rqr_plugin.estimation.risk.posterior import prior_knots
-from worlds import WORLDS, draw_world
 
 ONE = pd.DataFrame({"x1": [0.5], "x2": [1]})
 ROW = np.array([[1, 0.5, 1]])

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy.special import ndtri
 
-from designs import cut, from_times
+from comparisons.support.designs import cut, from_times
+from comparisons.support.worlds import WORLDS, draw_world
 from helpers import point_fit
 from rqr_plugin import DataError, RecurrentQuantileFitter
-from worlds import WORLDS, draw_world
 
 ZERO = pd.DataFrame({"x1": [0.0], "x2": [0]})
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from lifelines.exceptions import StatisticalWarning
 
-from designs import cut
+from comparisons.support.designs import cut
 from helpers import point_fit
 from rqr_plugin import DataError
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from comparisons.support.worlds import draw_world
 from helpers import point_fit, repeated
 from rqr_plugin import MeanCumulativeFitter
 from rqr_plugin.prediction.population import expected_events, population_mean
 from rqr_plugin.report.summary import fit_notes, totals_note
-from worlds import draw_world
 
 TIMES = np.array([0.9, 0.0, 0.3, 0.6])
 

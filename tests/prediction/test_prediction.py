@@ -4,11 +4,11 @@ import pytest
 from lifelines.exceptions import StatisticalWarning
 from scipy import stats
 
-from designs import cut, draw, with_gaps
+from comparisons.support.designs import cut, draw, with_gaps
 from helpers import point_fit, repeated
 from rqr_plugin import DataError, RecurrentQuantileFitter, cross_validate, simulate
 from rqr_plugin.estimation.risk.posterior import prior_knots
-from rqr_plugin.prediction.outlook import _mixture_quantile
+from rqr_plugin.prediction.forecast import _mixture_quantile
 
 NEW = pd.DataFrame({"x1": [0.2, 0.9], "x2": [0, 1]}, index=["low", "high"])
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from lifelines.exceptions import StatisticalWarning
 
-from designs import cut
+from comparisons.support.designs import cut
+from comparisons.support.worlds import CENTRE_POWERS, CENTRE_SCALES, draw_world
 from helpers import point_fit
 from rqr_plugin import DataError
-from worlds import CENTRE_POWERS, CENTRE_SCALES, draw_world
 
 ZERO = pd.DataFrame({"x1": [0.0], "x2": [0]})
 LOGNORMAL = np.exp(0.65**2 / 2)  # the worlds' mean risk over their median, where x2 is 0

@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import benchmark
-import calibration
-import checks
-import constancy
-import follow_up
-import forecast
-import linearised
-import paper_study
-import prediction
-import real_fits
-from bgnbd import BGNBD
-from common import repeat, verdict
-from designs import cut
+from comparisons.benchmarks import run as benchmark
+from comparisons.studies import (
+    calibration,
+    checks,
+    constancy,
+    follow_up,
+    forecast,
+    linearised,
+    paper_study,
+    prediction,
+    real_fits,
+)
+from comparisons.support.bgnbd import BGNBD
+from comparisons.support.common import repeat, verdict
+from comparisons.support.designs import cut
 
 
 @pytest.fixture

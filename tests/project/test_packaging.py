@@ -77,15 +77,18 @@ def test_from_a_wheel_that_cannot_be_written_to(repository, tmp_path):
     assert "NUMBA_CACHE_DIR" in fit("blocked")
 
 
-def test_the_library_does_not_import_the_bridge_or_rpy2():
-    for path in (ROOT / "rqr_plugin").rglob("*.py"):
-        assert "rqr_rbridge" not in path.read_text()
-        assert "import rpy2" not in path.read_text()
+def test_a_fit_does_not_start_r():
+    code = "import sys, rqr_plugin as r; "
+    code += "r.RecurrentQuantileFitter(n_bootstrap=0).fit(r.simulate(n=60, random_state=0)); "
+    code += "print(*(name in sys.modules for name in ('rqr_rbridge', 'rpy2')))"
+    run = run_python(code)
+    # The bridge registers itself as a plugin, and imports rpy2 only when it is used.
+    assert run.stdout.split() == ["True", "False"], run.stderr
 
 
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    fitters = (rqr_plugin.RecurrentQuantileFitter, rqr_plugin.ProportionalIntensityFitter)
+    fitters = [getattr(rqr_plugin, name) for name in rqr_plugin.__all__ if name.endswith("Fitter")]
     members = {name for kind in fitters for name in dir(kind) if not name.startswith("_")}
     for name in {*rqr_plugin.__all__, *rqr_rbridge.__all__, *members} - {
         "label",

@@ -20,7 +20,7 @@ from rqr_plugin import MeanCumulativeFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.checks import counts
 from rqr_plugin.cli.main import main
 from rqr_plugin.report.page import phrases
-from rqr_plugin.report.page.analysis import Levels, holm, reported_span
+from rqr_plugin.report.page.analysis import QuantileRange, holm, reported_span
 from rqr_plugin.report.page.findings import findings
 from rqr_plugin.report.tables import TestResult
 
@@ -144,7 +144,7 @@ def test_in_a_browser(awkward):
 
 @pytest.fixture(scope="module")
 def analysis(fitted):
-    return fitted._analyse(Levels(0.1, 0.9))
+    return fitted._analyse(QuantileRange(0.1, 0.9))
 
 
 def verdict(analysis, p, steady):

@@ -3,10 +3,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from designs import draw
+from comparisons.support.designs import draw
+from comparisons.support.worlds import draw_world
 from helpers import frame, point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, plot_events
-from worlds import draw_world
 
 
 def line(ax, label):

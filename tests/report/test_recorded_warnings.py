@@ -5,8 +5,7 @@ import warnings
 
 import pytest
 
-from rqr_plugin.exceptions import listed, recording, subjects_named, warn
-from rqr_plugin.report.page.record import part_exclusions
+from rqr_plugin.exceptions import Notice, listed, recording, subjects_named, warn
 
 
 @pytest.mark.parametrize(
@@ -16,7 +15,7 @@ from rqr_plugin.report.page.record import part_exclusions
 def test_subjects_are_counted_and_the_user_still_sees_who(ids, kept):
     with recording() as warned, pytest.warns(UserWarning, match="Odd") as seen:
         warn(f"Odd rows ({subjects_named(ids)}). Mend them.", UserWarning)
-    assert warned == [f"Odd rows ({kept}). Mend them."]
+    assert warned == [Notice(f"Odd rows ({kept}). Mend them.")]
     assert str(seen[0].message) == f"Odd rows ({subjects_named(ids)}). Mend them."
     assert seen[0].filename == __file__
 
@@ -26,7 +25,10 @@ def test_cells_go_and_names_and_punctuation_stay():
     with recording() as warned:
         warn(f"Like {listed(map(repr, 'ab'))}, 'c' has {listed(['.'])}: {subjects_named([1])}.")
         warn(f"No events in {listed(['arm = b'])}.")
-    assert warned == ["Like 'a', 'b', 'c' has [1 value]: 1 subject.", "No events in arm = b."]
+    assert [each.text for each in warned] == [
+        "Like 'a', 'b', 'c' has [1 value]: 1 subject.",
+        "No events in arm = b.",
+    ]
 
 
 def test_threads_keep_their_own_warnings_even_if_they_are_silenced():
@@ -44,10 +46,12 @@ def test_threads_keep_their_own_warnings_even_if_they_are_silenced():
             thread.start()
         for thread in threads:
             thread.join()
-    assert kept == {"a": ["a"], "b": ["b"]}
+    assert kept == {"a": [Notice("a")], "b": [Notice("b")]}
 
 
-def test_rows_left_out_are_not_subjects_left_out():
-    header = "The header is repeated in rows 9, which are left out."
-    idle = "Subjects with no follow-up time are left out: 2 subjects."
-    assert part_exclusions([header, idle, header]) == ([idle], [header])
+@pytest.mark.filterwarnings("ignore")
+def test_only_a_warning_that_says_so_tells_of_subjects_left_out():
+    with recording() as warned:
+        warn("These subjects' rows are left out: 9.")
+        warn("Id 7 has no rows.", left_out="1 subject has no rows.")
+    assert [each.text for each in warned if each.left_out] == ["1 subject has no rows."]

@@ -51,5 +51,5 @@ def test_unfitted_fitter():
 
 
 def test_newer_format_is_refused(fitted):
-    with pytest.raises(ValueError, match=r"format 3 by a newer release.*Upgrade"):
-        RecurrentQuantileFitter().__setstate__(fitted.__getstate__() | {"format_version": 3})
+    with pytest.raises(ValueError, match=r"format 99 by a newer release.*Upgrade"):
+        RecurrentQuantileFitter().__setstate__(fitted.__getstate__() | {"format_version": 99})

@@ -1,4 +1,4 @@
-"""The worlds of comparisons/worlds.py, against their definitions written out afresh."""
+"""The worlds of comparisons/support/worlds.py, against their definitions written out afresh."""
 
 from functools import cache
 
@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+from comparisons.support.worlds import WORLDS, draw_world
 from helpers import assert_counts_match
-from worlds import WORLDS, draw_world
 
 N = 6000
 NOT_POISSON = ("bursts", "even", "drift")

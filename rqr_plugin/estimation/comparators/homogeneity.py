@@ -9,7 +9,7 @@ import numpy as np
 
 from rqr_plugin.arrays import changes
 from rqr_plugin.estimation.comparators.partial_likelihood import Evaluation, PartialLikelihood
-from rqr_plugin.estimation.comparators.risk_sets import Spans, before
+from rqr_plugin.estimation.comparators.risk_sets import SlotRanges, before
 
 
 def score_moments(likelihood: PartialLikelihood, state: Evaluation) -> tuple[float, float]:
@@ -24,7 +24,7 @@ def score_moments(likelihood: PartialLikelihood, state: Evaluation) -> tuple[flo
     window = window[order]
     first = np.concatenate([windows.first, likelihood.event_slot + 1])[order]
     last = np.where(np.roll(changes(window), -1), windows.last[window], np.roll(first, -1))
-    spans = Spans(first, last, windows.size)
+    spans = SlotRanges(first, last, windows.size)
     gained = np.concatenate([np.zeros(len(windows.first)), follow_up.event_count])[order]
 
     # On a span, M(t−) = level − risk·μ(t−).

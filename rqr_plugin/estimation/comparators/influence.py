@@ -8,7 +8,7 @@ and coefficients vᵢ that change only when something happens to the subject. So
 import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints, changes
-from rqr_plugin.estimation.comparators.risk_sets import Spans, before
+from rqr_plugin.estimation.comparators.risk_sets import SlotRanges, before
 
 
 class Terms:
@@ -33,7 +33,7 @@ class Terms:
     def accrue(
         self,
         subject: Ints,
-        spans: Spans,
+        spans: SlotRanges,
         rate: Floats | float,
         jumps: Floats,
         times: Floats | None = None,

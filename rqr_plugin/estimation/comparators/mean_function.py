@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.comparators.influence import Terms, sum_of_squares
-from rqr_plugin.estimation.comparators.risk_sets import Spans, before
+from rqr_plugin.estimation.comparators.risk_sets import SlotRanges, before
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 
 
@@ -66,10 +66,10 @@ def _events(follow_up: FollowUp) -> _Events:
     return _Events(follow_up.event_subject, since, until, follow_up.event_count)
 
 
-def _spans(times: Floats, start: Floats, stop: Floats, closed: Floats) -> Spans:
+def _spans(times: Floats, start: Floats, stop: Floats, closed: Floats) -> SlotRanges:
     """(start, stop], with the start too where ``closed``."""
     first = times.searchsorted(np.where(closed, np.nextafter(start, -np.inf), start), "right")
-    return Spans(first, times.searchsorted(stop, "right"), len(times))
+    return SlotRanges(first, times.searchsorted(stop, "right"), len(times))
 
 
 def _inverse(counts: Floats) -> Floats:

@@ -25,7 +25,7 @@ def _running_sums(first: Ints, last: Ints, values: Floats, sums: Floats) -> None
             row[slot] = total
 
 
-class Spans(NamedTuple):
+class SlotRanges(NamedTuple):
     """Span i covers the slots ``first[i] : last[i]`` of ``size`` slots, each a point in time."""
 
     first: Ints
@@ -33,7 +33,7 @@ class Spans(NamedTuple):
     size: int
 
     def by_slot(self, values: Floats) -> Floats:
-        """At each slot, the sum over the spans that cover it. Spans are the last axis."""
+        """At each slot, the sum over the spans that cover it. SlotRanges are the last axis."""
         rows = np.ascontiguousarray(np.atleast_2d(values), dtype=float)
         sums = np.zeros((len(rows), self.size))
         _running_sums(self.first, self.last, rows, sums)
@@ -44,7 +44,7 @@ class Spans(NamedTuple):
         total = before(jumps)
         return total.take(self.last) - total.take(self.first)
 
-    def pooled(self, alone: Ints) -> tuple["Spans", Ints]:
+    def pooled(self, alone: Ints) -> tuple["SlotRanges", Ints]:
         """Join the neighbouring slots that the same spans cover, except those to be left ``alone``.
 
         Also returns each old slot's new one.
@@ -54,7 +54,7 @@ class Spans(NamedTuple):
             cuts[places] = 1
         cuts[0], cuts[-1] = 0, 1
         new = np.cumsum(cuts, out=cuts)
-        return Spans(new[self.first], new[self.last], int(new[-1])), new
+        return SlotRanges(new[self.first], new[self.last], int(new[-1])), new
 
 
 def before(jumps: Floats) -> Floats:
@@ -64,17 +64,17 @@ def before(jumps: Floats) -> Floats:
     return total
 
 
-def risk_sets(follow_up: FollowUp) -> tuple[Spans, Ints]:
+def risk_sets(follow_up: FollowUp) -> tuple[SlotRanges, Ints]:
     """The windows as spans, and each event's slot. Each stratum's event times are slots in turn."""
     first, last, size = follow_up.window_first, follow_up.window_last, len(follow_up.times)
     if follow_up.n_strata == 1:
-        return Spans(first, last, size), follow_up.event_time
+        return SlotRanges(first, last, size), follow_up.event_time
     offset = (follow_up.strata * size)[follow_up.window_subject]
     keys = offset[follow_up.event_window] + follow_up.event_time
     if follow_up.n_strata * size > 16 * len(keys):
         slots, event_slot = np.unique(keys, return_inverse=True)
         first, last = slots.searchsorted(offset + first), slots.searchsorted(offset + last)
-        return Spans(first, last, len(slots)), event_slot
+        return SlotRanges(first, last, len(slots)), event_slot
     # With few strata, a table of every stratum and time is quicker than sorting.
     rank = np.zeros(follow_up.n_strata * size + 1, dtype=np.int32)
     rank[keys + 1] = 1
@@ -82,4 +82,4 @@ def risk_sets(follow_up: FollowUp) -> tuple[Spans, Ints]:
     first, last, event_slot = (
         rank.take(places).astype(np.int64) for places in (offset + first, offset + last, keys)
     )
-    return Spans(first, last, int(rank[-1])), event_slot
+    return SlotRanges(first, last, int(rank[-1])), event_slot

@@ -86,6 +86,19 @@ class FollowUp:
         return _opening(self.window_subject, self.window_start, self.window_stop)
 
     @cached_property
+    def window_is_later(self) -> Bools:
+        """Which windows come after another of the same subject."""
+        return ~changes(self.window_subject)
+
+    @cached_property
+    def window_ends_in_event(self) -> Bools:
+        """Which windows have an event at their last instant."""
+        ends = np.zeros(len(self.window_stop), dtype=bool)
+        at_stop = self.times[self.event_time] == self.window_stop[self.event_window]
+        ends[self.event_window[at_stop]] = True
+        return ends
+
+    @cached_property
     def window_closed(self) -> Bools:
         """Which windows have an event at their first instant, which (start, stop] leaves out."""
         closed = np.zeros(len(self.window_start), dtype=bool)
@@ -126,10 +139,15 @@ class FollowUp:
         """Which events fall at the very end of their subject's follow-up."""
         return self.times[self.event_time] == self.ends[self.event_subject]
 
+    @property
+    def all_events_final(self) -> bool:
+        """Whether nothing is known of when events happened within a subject's follow-up."""
+        return bool(self.final.all())
+
     @cached_property
     def untimed(self) -> bool:
         """Whether the events are only totals at the end of follow-ups of unequal length."""
-        return bool(self.final.all() and np.ptp(self.ends) > 0)
+        return bool(self.all_events_final and np.ptp(self.ends) > 0)
 
     @property
     def only_totals(self) -> bool:

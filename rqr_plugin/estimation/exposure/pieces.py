@@ -72,7 +72,7 @@ def containing(timeline: Timeline, times: Floats, strata: Ints | int) -> Matrix:
     return _compact(sparse.csr_array(places, (len(times), timeline.n_pieces)))
 
 
-class Spans(NamedTuple):
+class Stretches(NamedTuple):
     """Stretches of time: whose they are, their `coverage` and their covariates."""
 
     owner: Ints
@@ -86,14 +86,19 @@ class Pieces:
 
     timeline: Timeline
     n: int
-    windows: Spans
-    events: Spans
+    windows: Stretches
+    events: Stretches
     counts: Floats  # of each of the events
     crude: Floats  # the parameters with no frailty and no effects
 
     @classmethod
     def of(
-        cls, timeline: Timeline, windows: Spans, events: Spans, counts: Floats, weights: Floats
+        cls,
+        timeline: Timeline,
+        windows: Stretches,
+        events: Stretches,
+        counts: Floats,
+        weights: Floats,
     ) -> "Pieces":
         """Work out the crude rates under the subjects' weights."""
         shares = counts * weights[events.owner] / events.cover.sum(axis=1)
@@ -183,7 +188,7 @@ class Pieces:
         masses, cover = np.exp(parameters[: self.size]), self.events.cover
         return cover * masses[None, :] * (1 / (cover @ masses))[:, None]
 
-    def _by_subject(self, spans: Spans, factors: Floats, parts: list[Any]) -> Matrix:
+    def _by_subject(self, spans: Stretches, factors: Floats, parts: list[Any]) -> Matrix:
         places = (spans.owner, np.arange(len(factors)))
         total = sparse.csr_array((factors, places), shape=(self.n, len(factors)))
         if not sparse.issparse(parts[0]):

@@ -10,7 +10,7 @@ from rqr_plugin.estimation.exposure.pieces import (
     PRIOR_EVENTS,
     PRIOR_SPREAD,
     Pieces,
-    Spans,
+    Stretches,
     containing,
     coverage,
     dense,
@@ -24,8 +24,8 @@ def death_pieces(follow_up: FollowUp, X: Floats, weights: Floats) -> Pieces:
     entries, exits, dead = follow_up.entries, follow_up.exits, np.flatnonzero(follow_up.died)
     knots = quantile_knots(follow_up.origin, exits.max(), exits[dead], weights[dead])
     timeline, z = Timeline.of([knots], linear=True), X[:, 1:]
-    alive = Spans(np.arange(len(X)), coverage(timeline, entries, exits, 0), z)
-    deaths = Spans(dead, containing(timeline, exits[dead], 0), z[dead])
+    alive = Stretches(np.arange(len(X)), coverage(timeline, entries, exits, 0), z)
+    deaths = Stretches(dead, containing(timeline, exits[dead], 0), z[dead])
     return Pieces.of(timeline, alive, deaths, np.ones(len(dead)), weights)
 
 
@@ -61,8 +61,8 @@ class Piecewise:
             cover = spans + cover * (spans.sum(axis=1) == 0)[:, None]
         self.pieces = Pieces.of(
             timeline,
-            Spans(owner, coverage(timeline, start, stop, strata[owner]), z),
-            Spans(whose, cover, z[follow_up.event_window]),
+            Stretches(owner, coverage(timeline, start, stop, strata[owner]), z),
+            Stretches(whose, cover, z[follow_up.event_window]),
             1.0 * follow_up.event_count,
             weights,
         )

@@ -23,7 +23,7 @@ _TRIES = 3
 _LONGEST_EXTRA = 0.3
 
 
-class Course(NamedTuple):
+class Iteration(NamedTuple):
     """An iteration in progress. ``guide`` turns a plain step into Newton's; it may be empty."""
 
     status: Floats
@@ -32,17 +32,17 @@ class Course(NamedTuple):
     best: Floats  # (2, unknowns): the best point under the guide, and its image
 
 
-def new_course(size: int, guide: Floats | None, accuracy: float = 1e-3) -> Course:
-    """A course with no history."""
+def new_iteration(size: int, guide: Floats | None, accuracy: float = 1e-3) -> Iteration:
+    """A iteration with no history."""
     status = np.array([accuracy, np.inf, 0.0, np.inf, 0 if guide is None else _TRIES])
     guide = np.empty((0, 0)) if guide is None else np.ascontiguousarray(guide.T)
-    return Course(status, empty_history(size), guide, np.zeros((2, size)))
+    return Iteration(status, empty_history(size), guide, np.zeros((2, size)))
 
 
 @kernel
-def advance(course: Course, point: Floats, image: Floats, tolerance: float) -> None:
+def advance(iteration: Iteration, point: Floats, image: Floats, tolerance: float) -> None:
     """Given that the plain step takes ``point`` to ``image``, move ``point`` on."""
-    status, best, size = course.status, course.best, len(point)
+    status, best, size = iteration.status, iteration.best, len(point)
     moved = squared = 0.0
     for i in range(size):
         squared += (image[i] - point[i]) ** 2
@@ -62,13 +62,13 @@ def advance(course: Course, point: Floats, image: Floats, tolerance: float) -> N
                 best[0, i], best[1, i] = point[i], image[i]
         elif status[_PATIENCE] == 0:
             # The derivative does not hold this far out. Go on plainly from the best point.
-            course.history.steps[0] = 0
+            iteration.history.steps[0] = 0
             for i in range(size):
                 point[i], image[i] = best[0, i], best[1, i]
     if moved >= tolerance and status[_PATIENCE] > 0:
         extra, longest = np.zeros(size), _LONGEST_EXTRA
         for j in range(size):
-            step, column = image[j] - point[j], course.guide[j]
+            step, column = image[j] - point[j], iteration.guide[j]
             for i in range(size):
                 extra[i] += column[i] * step
             extra[j] -= step
@@ -78,7 +78,7 @@ def advance(course: Course, point: Floats, image: Floats, tolerance: float) -> N
         for i in range(size):
             image[i] += extra[i] * _LONGEST_EXTRA / longest
     if moved >= tolerance:
-        extrapolate(course.history, point, image)
+        extrapolate(iteration.history, point, image)
     for i in range(size):
         point[i] = image[i]
 
@@ -90,7 +90,7 @@ def run_curves(
     memory: Floats,
     targets: Floats,
     smooth: Floats,
-    course: Course,
+    iteration: Iteration,
     point: Floats,
     change: Floats,
     tolerance: float,
@@ -100,7 +100,7 @@ def run_curves(
 
     ``change`` is the raw curves less the smooth ones, a good guess at the same for the next step.
     """
-    (levels, p), status = change.shape, course.status
+    (levels, p), status = change.shape, iteration.status
     curves, raw, image = np.zeros((levels, p)), np.zeros((levels, p)), np.zeros(levels * p)
     for step in range(steps):
         for k in range(levels):
@@ -116,7 +116,7 @@ def run_curves(
                 for other in range(levels):
                     value += smooth[k, other] * raw[other, j]
                 image[k * p + j], change[k, j] = value, raw[k, j] - curves[k, j]
-        advance(course, point, image, tolerance)
+        advance(iteration, point, image, tolerance)
         if status[MOVED] < tolerance or status[UNSOLVED] > 0:
             return step + 1
     return steps

@@ -55,7 +55,7 @@ class Blocks(NamedTuple):
     survival: Floats  # (blocks, 3, 8): log c, δ and α; empty without a terminal event
 
 
-class Built(NamedTuple):
+class BlockPosterior(NamedTuple):
     """One block's posterior. All but the first and the last have a vector for each knot."""
 
     constants: Floats
@@ -75,11 +75,11 @@ def room_for(size: int) -> int:
 
 
 @helper
-def view(room: Floats, size: int) -> Built:
+def view(room: Floats, size: int) -> BlockPosterior:
     """That room, divided among the parts."""
     step = (size + 1) * WIDTH
     rest = room[ROW_LENGTH * WIDTH :]
-    return Built(
+    return BlockPosterior(
         room,
         rest,
         rest[step:],
@@ -100,7 +100,7 @@ def middle(knots: Floats, j: int) -> Lanes:
 
 
 @helper
-def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: Built) -> None:
+def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: BlockPosterior) -> None:
     """Fill ``work`` with the posterior of one block under the prior that ``curves`` give."""
     constants, knots, base, slope = work.constants, work.knots, work.base, work.slope
     edges, areas = work.edges, work.areas
@@ -145,7 +145,13 @@ def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: Built)
 
 @helper
 def read(
-    offset: Lanes, work: Built, size: int, count: int, points: Floats, cdf: Floats, density: Floats
+    offset: Lanes,
+    work: BlockPosterior,
+    size: int,
+    count: int,
+    points: Floats,
+    cdf: Floats,
+    density: Floats,
 ) -> None:
     """Evaluate the distribution function and the density at the first ``count`` points."""
     constants, knots, base, slope = work.constants, work.knots, work.base, work.slope
@@ -174,7 +180,9 @@ def read(
 
 
 @helper
-def posterior_means(blocks: Blocks, block: int, work: Built, size: int, out: Floats) -> None:
+def posterior_means(
+    blocks: Blocks, block: int, work: BlockPosterior, size: int, out: Floats
+) -> None:
     """Fill ``out`` with R = E[γ·e], A = E[c·γ^α] and V = E[(δ − c·γ^α)·log γ].
 
     They are a subject's expected events, its expected deaths and its score for the link.

@@ -13,8 +13,8 @@ from rqr_plugin.estimation.kernels.knots import MAX_UPPER_SCALE, Cells
 from rqr_plugin.estimation.kernels.lanes import WIDTH, exp, load, maximum, scratch, spread, store
 from rqr_plugin.estimation.kernels.posterior import (
     MEANS,
+    BlockPosterior,
     Blocks,
-    Built,
     build,
     fitted_values,
     middle,
@@ -32,7 +32,7 @@ _TERMS = _FIRST_MEAN + MEANS
 
 @helper
 def _cell_terms(
-    blocks: Blocks, block: int, work: Built, size: int, means: Floats, terms: Floats
+    blocks: Blocks, block: int, work: BlockPosterior, size: int, means: Floats, terms: Floats
 ) -> None:
     """Differentiate each cell's share of the mass, and of R, A and V, in its two knots."""
     hazard = died = link = spread(0.0)
@@ -77,7 +77,13 @@ def _cell_terms(
 
 @helper
 def _in_knots(
-    work: Built, terms: Floats, lane: int, points: Floats, cdf: Floats, reach: Floats, out: Floats
+    work: BlockPosterior,
+    terms: Floats,
+    lane: int,
+    points: Floats,
+    cdf: Floats,
+    reach: Floats,
+    out: Floats,
 ) -> None:
     """Fill ``out`` (knots, levels + 3) with one subject's derivatives of Fₖ, R, A and V.
 

@@ -18,7 +18,7 @@ from rqr_plugin.estimation.exposure.pieces import PRIOR_SPREAD, Matrix, dense
 from rqr_plugin.estimation.kernels.posterior import MEANS
 from rqr_plugin.estimation.risk.smoothing import Smoother
 from rqr_plugin.estimation.solvers.equations import Equations, State
-from rqr_plugin.estimation.solvers.terms import EXPOSURE, HAZARD, LINK, Mapper, Terms
+from rqr_plugin.estimation.solvers.terms import EXPOSURE, HAZARD, LINK, MapFunction, Terms
 
 
 def rate_information(equations: Equations, u: Floats, state: State, means: Floats) -> Floats:
@@ -85,10 +85,10 @@ class Derivative:
     """The derivative at ``u``. ``values`` are the distinct subjects' terms there."""
 
     def __init__(
-        self, equations: Equations, u: Floats, raw: Floats, share_out: Mapper = map
+        self, equations: Equations, u: Floats, raw: Floats, parallel_map: MapFunction = map
     ) -> None:
         self.equations, self.u, self.raw = equations, u, raw
-        self.terms = Terms(equations, u, raw, equations.state(u), share_out)
+        self.terms = Terms(equations, u, raw, equations.state(u), parallel_map)
         hessians, through, self.values, mean_slopes = self.terms.through_prior()
         self._inverse_hessians = np.linalg.inv(hessians + 1e-10 * np.eye(raw.shape[1]))
         self._information = np.empty((0, 0))

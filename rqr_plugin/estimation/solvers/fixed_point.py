@@ -21,9 +21,9 @@ from rqr_plugin.estimation.kernels.advance import (
     ACCURACY,
     MOVED,
     UNSOLVED,
-    Course,
+    Iteration,
     advance,
-    new_course,
+    new_iteration,
     run_curves,
 )
 from rqr_plugin.estimation.kernels.lanes import WIDTH
@@ -116,14 +116,14 @@ def _sample(equations: Equations) -> Equations:
 def _run_with_rates(
     equations: Equations,
     memory: Floats,
-    course: Course,
+    iteration: Iteration,
     u: Floats,
     change: Floats,
     tolerance: float,
     steps: int,
 ) -> int:
     """As `run_curves`, with rates or flat curves too."""
-    (rows, member), status, inverse = equations.merged, course.status, None
+    (rows, member), status, inverse = equations.merged, iteration.status, None
     means = np.empty((-(-len(rows) // WIDTH), MEANS, WIDTH))
     for step in range(steps):
         state = equations.state(u)
@@ -147,7 +147,7 @@ def _run_with_rates(
                 inverse = np.linalg.inv(with_link(equations, u, state, own, information))
             moves = inverse @ equations.rate_residuals(u, state, own)
             image[raw.size :] -= moves / max(1.0, np.abs(moves).max())
-        advance(course, u, image, tolerance)
+        advance(iteration, u, image, tolerance)
         if status[MOVED] < tolerance or status[UNSOLVED]:
             return step + 1
     return steps
@@ -169,22 +169,22 @@ def solve(
     u, (levels, p) = np.array(start, dtype=float), equations.targets.shape
     change = np.zeros((levels, p)) if near is None else near.change.copy()
     blocks, n = equations.state(u).blocks, len(equations.merged[0])
-    memory, course = (
+    memory, iteration = (
         allocate(blocks, equations.cells),
-        new_course(len(u), None if near is None else near.guide),
+        new_iteration(len(u), None if near is None else near.guide),
     )
     compiled = not equations.has_rates and equations.smoother.flat is None
 
     # A new guide is due once the steps since the last have cost about as much as it would.
     cost = 6 * min(1, _SAMPLE / n) * (1 + p / 20) + len(u) ** 3 / (500 * n * (30 + p * p / 2))
     done, due, guides = 0, (3 + cost if near is None else 4 * (3 + cost)), 0
-    while done < limit and not course.status[MOVED] < tolerance:
+    while done < limit and not iteration.status[MOVED] < tolerance:
         if done >= due and differentiable(equations):
             curves = u[: change.size].reshape(change.shape)
             gap = Derivative(_sample(equations), u, curves + change).gap()
-            damping = np.clip(2 * course.status[MOVED], least_damping(equations), _MOST_DAMPING)
+            damping = np.clip(2 * iteration.status[MOVED], least_damping(equations), _MOST_DAMPING)
             guide = make_guide(gap, damping)
-            course, guides = new_course(len(u), guide, course.status[ACCURACY]), guides + 1
+            iteration, guides = new_iteration(len(u), guide, iteration.status[ACCURACY]), guides + 1
         if done >= due:
             due = done + (6 + cost) * 1.4**guides
         steps = int(min(_BURST // n + 1, limit - done, np.ceil(due - done)))
@@ -193,11 +193,11 @@ def solve(
             steps = 1
         if compiled:
             given = (blocks, equations.cells, memory, equations.targets, equations.smoother.matrix)
-            steps = run_curves(*given, course, u, change, tolerance, steps)
+            steps = run_curves(*given, iteration, u, change, tolerance, steps)
         else:
-            steps = _run_with_rates(equations, memory, course, u, change, tolerance, steps)
-        require_solved(int(course.status[UNSOLVED]))
+            steps = _run_with_rates(equations, memory, iteration, u, change, tolerance, steps)
+        require_solved(int(iteration.status[UNSOLVED]))
         done += steps
         if tick is not None:
             tick(steps)
-    return Root(u, change, bool(course.status[MOVED] < tolerance), done)
+    return Root(u, change, bool(iteration.status[MOVED] < tolerance), done)

@@ -14,7 +14,7 @@ from rqr_plugin.estimation.kernels.sweep import sweep
 from rqr_plugin.estimation.risk.posterior import from_lanes
 from rqr_plugin.estimation.solvers.equations import Equations, State
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+MapFunction = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # A subject's log e, log c and α: the inputs that are differentiated by a difference.
 EXPOSURE, HAZARD, LINK = range(3)
@@ -32,14 +32,14 @@ def _part(blocks: Blocks, part: slice) -> Blocks:
 class Terms:
     """The distinct subjects' (Fₖ, R, A, V) at ``u``, where the raw curves are ``raw``.
 
-    ``share_out`` maps a function over parts of the subjects, perhaps on several threads.
+    ``parallel_map`` maps a function over parts of the subjects, perhaps on several threads.
     """
 
     equations: Equations
     u: Floats
     raw: Floats
     state: State
-    share_out: Mapper = map
+    parallel_map: MapFunction = map
 
     def _sweep(self, blocks: Blocks, slopes: Floats = _NO_SLOPES) -> tuple[Floats, Floats]:
         levels = len(self.raw)
@@ -63,7 +63,7 @@ class Terms:
             moved = self._sweep(_part(blocks, part))[0][: len(values[rows])]
             slopes[rows] = (moved - values[rows]) / _NUDGE
 
-        list(self.share_out(fill, chunks(len(blocks.x), 128)))
+        list(self.parallel_map(fill, chunks(len(blocks.x), 128)))
         return slopes
 
     def through_prior(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -96,7 +96,7 @@ class Terms:
 
         # The parts are the same for any number of threads, and so is their sum.
         runs = chunks(count, size * max(-(-count // (size * 4)), 256 // size))
-        parts = list(self.share_out(add_up, runs))
+        parts = list(self.parallel_map(add_up, runs))
         hessians, through = (reduce(np.add, each) for each in zip(*parts, strict=True))
         pair = np.zeros((p, p), dtype=np.int64)
         pair[first, second] = pair[second, first] = np.arange(len(first))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.data.columns import EventCoding
-from rqr_plugin.data.habits import watching_positions
+from rqr_plugin.data.columns.values import EventCoding
+from rqr_plugin.data.pitfalls.argument_order import watching_positions
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.levels import as_grid, working_grid
@@ -230,21 +230,7 @@ class RecurrentQuantileFitter(
         self._check_arguments()
         options = check_options(fit_options, ["max_iter", "tolerance", "grid_size", "callback"])
         callback = options.pop("callback", None)
-        schema = Schema(
-            event_col,
-            start_col,
-            stop_col,
-            id_col,
-            weights_col,
-            cluster_col,
-            event_coding,
-            missing,
-            strata,
-            time_varying,
-            terminal_col,
-            terminal_coding,
-            origin,
-        )
+        schema = Schema.of(locals())
         with recording() as warned:
             subjects = prepare(df, schema, formula)
             settings = self._settle(subjects, options)

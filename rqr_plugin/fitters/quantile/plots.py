@@ -13,7 +13,7 @@ from rqr_plugin.inference import intervals
 from rqr_plugin.model.contrasts import Contrasts
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.profiles import read_profiles, typical_subject
-from rqr_plugin.prediction.span import Span
+from rqr_plugin.prediction.time_range import TimeRange
 from rqr_plugin.report.plots import coefficients, curves
 from rqr_plugin.report.tables import confidence
 
@@ -118,7 +118,7 @@ class QuantilePlots:
         -------
         Axes
         """
-        draws, span, means, bands = self._model.draws, Span.of_model(self._model), {}, []
+        draws, span, means, bands = self._model.draws, TimeRange.of_model(self._model), {}, []
         for stratum, (name, mean) in enumerate(self.baseline_mean_.items()):
             first, last = span.first[stratum], span.last[stratum]
             times = np.union1d(mean.loc[first:last].index, [first, last])
@@ -179,7 +179,7 @@ class QuantilePlots:
             [typical | row for row in varied] + [typical], [*labels, "typical subject"]
         ).iloc[: None if plot_baseline else -1]
 
-        label, span = _OUTCOMES[y].format(model.settings.horizon), Span.of_model(model)
+        label, span = _OUTCOMES[y].format(model.settings.horizon), TimeRange.of_model(model)
         if over_time:
             since = span.late_start(read_profiles(model.subjects, table).paths.strata)
             predicted = getattr(self, f"predict_{y}")(table, since=since)

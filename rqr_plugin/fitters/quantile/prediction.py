@@ -10,12 +10,12 @@ from rqr_plugin.estimation.levels import as_levels
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
 from rqr_plugin.prediction import risks
+from rqr_plugin.prediction.forecast import Forecast, count_quantiles
 from rqr_plugin.prediction.new_data import read_future, read_seen, read_until
-from rqr_plugin.prediction.outlook import Outlook, count_quantiles
 from rqr_plugin.prediction.paths import Paths
 from rqr_plugin.prediction.profiles import check_size, read_covariates, read_request
 from rqr_plugin.prediction.replicates import continued, plausible_models
-from rqr_plugin.prediction.span import Span
+from rqr_plugin.prediction.time_range import TimeRange
 
 _COLUMNS = ["mean", "median", "lower", "upper"]
 
@@ -34,14 +34,14 @@ class QuantilePrediction:
         if_alive: bool,
         extrapolate: bool,
         terms: int = 1,
-    ) -> tuple[Outlook, Floats, pd.Index, pd.Index]:
+    ) -> tuple[Forecast, Floats, pd.Index, pd.Index]:
         """The subjects, a column of times, and the result's two labels."""
         model = continued([self._model])[0] if extrapolate else self._model
         (labels, X, paths), since, times = read_request(
-            Span.of_model(model), df, since, times, extrapolate, terms
+            TimeRange.of_model(model), df, since, times, extrapolate, terms
         )
-        outlook = Outlook.fresh(model, X, paths, since, not if_alive)
-        return outlook, times[:, None], pd.Index(times, name="time"), labels
+        forecast = Forecast.fresh(model, X, paths, since, not if_alive)
+        return forecast, times[:, None], pd.Index(times, name="time"), labels
 
     def _plausible(self, extrapolate: bool) -> list[Model]:
         models = plausible_models(self._model)
@@ -109,8 +109,8 @@ class QuantilePrediction:
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        outlook, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
-        return pd.DataFrame(outlook.events(times), *labels)
+        forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
+        return pd.DataFrame(forecast.events(times), *labels)
 
     def predict_survival_function(
         self,
@@ -135,8 +135,8 @@ class QuantilePrediction:
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        outlook, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
-        return pd.DataFrame(outlook.fewer(1, times), *labels)
+        forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
+        return pd.DataFrame(forecast.fewer(1, times), *labels)
 
     def predict_at_least(
         self,
@@ -163,8 +163,8 @@ class QuantilePrediction:
             One row a time, one column a subject.
         """
         k = whole_number("k", k, 1, 10_000)
-        outlook, times, *labels = self._over_time(df, times, since, if_alive, extrapolate, k)
-        return pd.DataFrame(1 - outlook.fewer(k, times), *labels)
+        forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate, k)
+        return pd.DataFrame(1 - forecast.fewer(k, times), *labels)
 
     def predict_alive(
         self, df: pd.DataFrame, times: Any = None, *, since: Any = None, extrapolate: bool = False
@@ -191,9 +191,11 @@ class QuantilePrediction:
             )
         labels, X = read_covariates(model.subjects, df)
         paths = Paths.constant(np.zeros(len(X), dtype=np.int64), np.empty((len(X), 0)))
-        since, times = Span.of_model(model).pooled().window(paths.strata, since, times, extrapolate)
+        since, times = (
+            TimeRange.of_model(model).pooled().window(paths.strata, since, times, extrapolate)
+        )
         check_size(len(times) * len(X))
-        alive = Outlook.fresh(model, X, paths, since, True).alive(times[:, None])
+        alive = Forecast.fresh(model, X, paths, since, True).alive(times[:, None])
         return pd.DataFrame(alive, pd.Index(times, name="time"), labels)
 
     def predict_subject_risk(
@@ -225,7 +227,7 @@ class QuantilePrediction:
             The posterior ``mean``, ``median``, ``lower`` and ``upper`` of risk, by id. If the fit
             has a bootstrap, the quantiles allow for its error.
         """
-        seen = read_seen(Span.of_model(self._model), history, origin, extrapolate)
+        seen = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
         models, probabilities = self._plausible(extrapolate), self._probabilities(alpha)
         quantiles = risks.own_risk_quantiles(models, seen.X, seen.follow_up, probabilities)
         mean = seen.histories(models[0]).mean_risk()
@@ -266,14 +268,14 @@ class QuantilePrediction:
             includes both its ends. If the fit has a bootstrap, the quantiles allow for its error,
             and for that of the late rates, though not for a change in them.
         """
-        seen = read_seen(Span.of_model(self._model), history, origin, extrapolate)
+        seen = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
         until, paths = read_until(seen, until, extrapolate), read_future(seen, path)
-        outlooks = [
-            Outlook(seen.histories(model), paths, seen.ends, not if_alive)
+        forecasts = [
+            Forecast(seen.histories(model), paths, seen.ends, not if_alive)
             for model in self._plausible(extrapolate)
         ]
-        quantiles = count_quantiles(outlooks, until, self._probabilities(alpha))
-        mean = outlooks[0].events(until[None])[0]
+        quantiles = count_quantiles(forecasts, until, self._probabilities(alpha))
+        mean = forecasts[0].events(until[None])[0]
         return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
 
     def score(self, df: pd.DataFrame, *, origin: Any = None) -> float:
@@ -295,5 +297,5 @@ class QuantilePrediction:
         float
             Higher is better. Constants are included, so it compares with any count model's.
         """
-        seen = read_seen(Span.of_model(self._model), df, origin)
+        seen = read_seen(TimeRange.of_model(self._model), df, origin)
         return seen.score(seen.histories(self._model).log_likelihood())

@@ -10,13 +10,13 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.estimation.comparators.mean_function import mean_function
-from rqr_plugin.exceptions import DataError, recording, without_ids
+from rqr_plugin.exceptions import DataError, Notice, recording, without_ids
 from rqr_plugin.fitters.proportional_fitting import fit_subjects, term_names
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.diagnostics import Diagnostics
 from rqr_plugin.report.mean_cautions import mean_cautions
-from rqr_plugin.report.page.analysis import Analysis, Levels, reported_span
-from rqr_plugin.report.page.record import Record, versions
+from rqr_plugin.report.page.analysis import Analysis, QuantileRange, reported_span
+from rqr_plugin.report.page.provenance import Provenance, versions
 from rqr_plugin.report.page.rendering import render
 from rqr_plugin.report.tables import TestResult, wald_table
 
@@ -33,7 +33,7 @@ class QuantileReport:
     check_assumptions: Callable[..., Diagnostics]
 
     # Models saved in format 1 have none.
-    _record: Record | None = None
+    _record: Provenance | None = None
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the analysis as one HTML page, to send to a colleague.
@@ -55,15 +55,17 @@ class QuantileReport:
         """
         return self._write_report(Path(path).expanduser())
 
-    def _keep_record(self, warned: list[str]) -> None:
-        self._record = Record(warnings=warned, versions=versions())
+    def _keep_record(self, warned: list[Notice]) -> None:
+        self._record = Provenance(
+            warnings=[(each.text, each.left_out) for each in warned], versions=versions()
+        )
 
     def _write_report(
         self,
         path: Path,
         lower: float | None = None,
         upper: float | None = None,
-        earlier: Sequence[str] = (),
+        earlier: Sequence[Notice] = (),
     ) -> Path:
         """``earlier`` has the warnings from before the fit, as from reading a file."""
         span = reported_span(self._model, lower, upper)
@@ -76,13 +78,14 @@ class QuantileReport:
             raise FileNotFoundError(f"There is no folder {path.parent}. Make it first.")
         with recording() as warned:
             found = self._analyse(span)
-        warned = [*earlier, *(self._record["warnings"] if self._record else []), *warned]
+        from_fit = [Notice(*each) for each in self._record["warnings"]] if self._record else []
+        warned = [*earlier, *from_fit, *warned]
         fitted_with = self._record["versions"] if self._record else None
         page = render(found, warned, fitted_with, self.random_state)
         path.write_text(page, encoding="utf-8", errors="replace")
         return path
 
-    def _analyse(self, span: Levels | None) -> Analysis:
+    def _analyse(self, span: QuantileRange | None) -> Analysis:
         model, subjects = self._model, self._model.subjects
         omitted: dict[str, str] = {}
 

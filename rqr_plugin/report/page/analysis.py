@@ -16,7 +16,7 @@ from rqr_plugin.report.diagnostics import Diagnostics
 from rqr_plugin.report.tables import TestResult, wald_table
 
 
-class Levels(NamedTuple):
+class QuantileRange(NamedTuple):
     """A range of levels, which may be a single one."""
 
     lower: float
@@ -31,15 +31,15 @@ class Levels(NamedTuple):
         return f"τ from {self.lower:g} to {self.upper:g}" if self.wide else f"τ = {self.lower:g}"
 
 
-def reported_span(model: Model, lower: float | None, upper: float | None) -> Levels | None:
+def reported_span(model: Model, lower: float | None, upper: float | None) -> QuantileRange | None:
     """The informative part of the range asked for. If it has none, whatever is informative."""
     if model.informative_range is None:
         return None
     first = max(model.informative_range[0], float(model.taus[0]))
     last = min(model.informative_range[1], float(model.taus[-1]))
     lower, upper = default_range(model.taus, lower, upper)
-    within = Levels(max(first, lower), min(last, upper))
-    return within if within.wide else Levels(first, last) if first <= last else None
+    within = QuantileRange(max(first, lower), min(last, upper))
+    return within if within.wide else QuantileRange(first, last) if first <= last else None
 
 
 def holm(p: pd.Series) -> pd.Series:
@@ -54,7 +54,7 @@ class Analysis:
 
     model: Model
     alpha: float
-    span: Levels | None
+    span: QuantileRange | None
     mean: MeanCurve
     mean_cautions: list[str]
     pointwise: pd.DataFrame | None
@@ -87,7 +87,7 @@ class Analysis:
         span, taus = self.span, self.model.taus
         return self.combined(averaging(taus, *span) if span.wide else self.level(span.lower))[1:]
 
-    def spread(self, span: Levels) -> pd.Series:
+    def spread(self, span: QuantileRange) -> pd.Series:
         """The log ratio of the risks at the span's ends, at the mean of the covariates."""
         model = self.model
         typical = np.average(model.subjects.design.X, axis=0, weights=model.subjects.weights)

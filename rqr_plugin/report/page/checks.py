@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from rqr_plugin.checks.findings import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY
-from rqr_plugin.checks.samples import events_stop_the_watch
+from rqr_plugin.checks.results import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.report.diagnostics import MEAN, Diagnostics, draw_check
 from rqr_plugin.report.page.svg import draw
@@ -48,7 +47,7 @@ def check_cards(checks: Diagnostics, model: Model) -> list[Card]:
 
 def _mean_card(checks: Diagnostics, model: Model) -> Card:
     words = "The mean number of events a subject by each time, from the model and without it."
-    if events_stop_the_watch(model):
+    if model.study.events_interrupt_follow_up:
         reading = (
             "Events end or interrupt follow-up here, so subjects at high risk are watched less. "
             "The observed curve is then too low, and the model's should lie above it."

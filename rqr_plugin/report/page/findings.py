@@ -7,7 +7,7 @@ import pandas as pd
 
 from rqr_plugin.exceptions import counted
 from rqr_plugin.report.page import phrases
-from rqr_plugin.report.page.analysis import Analysis, Levels, holm
+from rqr_plugin.report.page.analysis import Analysis, QuantileRange, holm
 from rqr_plugin.report.page.phrases import joined, p_clause, times
 from rqr_plugin.report.summary import terminal_table, time_varying_table
 from rqr_plugin.report.tables import confidence
@@ -198,7 +198,7 @@ def _variation(found: Analysis) -> Finding | None:
     return Finding(topic, text, tuple(_change(found, span, term, value) for term, value in named))
 
 
-def _change(found: Analysis, span: Levels, term: str, p: float) -> str:
+def _change(found: Analysis, span: QuantileRange, term: str, p: float) -> str:
     test = f"{'adjusted ' * (len(found.model.names) > 2)}{p_clause(p)}"
     if found.model.settings.method == "naive":
         # The test does not rest on the naive curves, whose own tilt is biased.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.data.design import Design
+from rqr_plugin.data.design.matrix import Design
 from rqr_plugin.report.tables import confidence
 
 MISSING = "–"

@@ -4,21 +4,23 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from rqr_plugin.exceptions import Notice
 from rqr_plugin.report.page import figures, methods, phrases, tables
 from rqr_plugin.report.page.analysis import Analysis
 from rqr_plugin.report.page.checks import check_cards
 from rqr_plugin.report.page.findings import findings, obstacle, reservations
-from rqr_plugin.report.page.record import part_exclusions, versions
+from rqr_plugin.report.page.provenance import versions
 from rqr_plugin.report.summary import fit_notes, informative_note
 from rqr_plugin.report.tables import confidence
 
 
 def render(
-    found: Analysis, warned: list[str], fitted_with: dict[str, str] | None, random_state: Any
+    found: Analysis, warned: list[Notice], fitted_with: dict[str, str] | None, random_state: Any
 ) -> str:
     """The page. ``fitted_with`` has the fit's versions, and is None if it left no record."""
     model = found.model
-    left_out, warnings = part_exclusions(warned)
+    left_out = [notice.text for notice in dict.fromkeys(warned) if notice.left_out]
+    warnings = [notice.text for notice in dict.fromkeys(warned) if not notice.left_out]
     seed = methods.known_seed(found, random_state)
     # The page has its own places for the informative range and the warnings.
     said = [informative_note(model), *warnings]

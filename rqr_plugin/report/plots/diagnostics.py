@@ -8,7 +8,6 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.checks.counts import nearest_to_crossing
 from rqr_plugin.checks.leaving import Leaving
-from rqr_plugin.checks.samples import events_stop_the_watch
 from rqr_plugin.checks.steady import Steadiness, Waits
 from rqr_plugin.checks.timing import PASSED, Timing
 from rqr_plugin.estimation.comparators.mean_function import mean_function
@@ -124,7 +123,7 @@ def plot_means(model: Model, ax: Any) -> None:
     """The model's mean number of events, over the nonparametric mean and its 95% interval."""
     subjects = model.subjects
     curve = mean_function(subjects.follow_up, subjects.weights, subjects.clusters)
-    low = "\n(low, as events interrupt follow-up)" * events_stop_the_watch(model)
+    low = "\n(low, as events interrupt follow-up)" * model.study.events_interrupt_follow_up
     plot_mean(curve, 0.05, "observed", ax, {"label": f"observed, with 95% interval{low}"})
     times = np.linspace(curve.times[0], curve.times[-1], 200)
     ax.plot(times, population_mean(model, times), label="model", **style.line_style(1))

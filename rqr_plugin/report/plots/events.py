@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.data.columns import EventCoding
+from rqr_plugin.data.columns.values import EventCoding
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.records import read_records, with_id_column
 from rqr_plugin.data.schema import Schema
@@ -46,15 +46,7 @@ def plot_events(
     Axes
     """
     faults = Faults()
-    schema = Schema(
-        event_col,
-        start_col,
-        stop_col,
-        id_col,
-        event_coding=event_coding,
-        terminal_col=terminal_col,
-        terminal_coding=terminal_coding,
-    )
+    schema = Schema.of(locals())
     records = read_records(with_id_column(df, id_col, start_col), schema, [], faults)
     faults.raise_if_any()
     rows, ids = records.rows, records.covariates.index

@@ -1,0 +1,1 @@
+"""Timings, each a ratio against a peer in the same run."""

@@ -1,0 +1,1 @@
+"""Studies of bias, coverage, size and prediction, on simulated and real data."""

@@ -1,0 +1,1 @@
+"""Simulated worlds, the real data sets, and what the scripts share."""

@@ -1,0 +1,1 @@
+"""Read one column's values: ids, events, numbers and labels."""

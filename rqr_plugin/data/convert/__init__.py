@@ -1,0 +1,1 @@
+"""From other layouts of recurrent events to intervals."""

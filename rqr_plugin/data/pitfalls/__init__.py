@@ -1,0 +1,1 @@
+"""Valid data that are probably a mistake, with one file for each mistake."""

@@ -1,0 +1,1 @@
+"""Parse dates, read times, and count them from an origin."""

@@ -1,0 +1,203 @@
+"""Read columns of times, whether they hold numbers, dates or timedeltas."""
+
+import datetime
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.data.columns.text import EMPTY, SPECIAL_MISSING, tidy
+from rqr_plugin.data.columns.values import ROUNDING, RowSubjects, factorize, read_numbers
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.time import dates
+from rqr_plugin.exceptions import listed, subjects_named, warn
+
+# Dates and timedeltas are held in microseconds, which a float keeps exactly.
+DAY = 86_400e6
+_YEAR = 365.25 * DAY
+_DURATION = re.compile(r"\d+(?:\.\d+)? days?(?: \d\d:\d\d:\d\d(?:\.\d+)?)?")
+
+
+@dataclass(frozen=True)
+class Times:
+    """One column. ``values`` is NaN where it is ``missing``, and where it is faulty."""
+
+    name: Hashable
+    values: Floats
+    missing: Bools
+    kind: str  # "numbers", "dates" or "timedeltas"
+    digits: bool = False  # dates that were written as numbers
+
+    def since(self, origin: Floats | float) -> Floats:
+        """The time since an origin of the same kind; in days, unless they are plain numbers."""
+        elapsed = self.values - origin
+        return elapsed if self.kind == "numbers" else elapsed / DAY
+
+
+def microseconds(column: pd.Series) -> Floats:
+    """Timedeltas, or dates without a zone since 1970, as floats."""
+    ticks = column.to_numpy().astype(f"{column.dtype.kind}8[us]")
+    return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64))
+
+
+def read_columns(
+    columns: Sequence[pd.Series], owners: RowSubjects, faults: Faults, *, plain: bool = False
+) -> tuple[list[Times], str]:
+    """Read columns that share one clock, and say its kind. If ``plain``, 20160210 is a number."""
+    distinct = [_distinct(column) for column in columns]
+    dayfirst, unclear, doubt = dates.day_comes_first(
+        _matching(found[1], dates.DATE).rename(column.name)
+        for column, found in zip(columns, distinct, strict=True)
+        if found is not None
+    )
+    if unclear is not None:
+        faults.add(
+            f"Column {unclear.name!r} has dates such as {unclear.iloc[0]} {doubt}",
+            "Convert the columns of dates with pandas.to_datetime, and give it their format, as "
+            'in format="%d/%m/%Y".',
+        )
+        faults.raise_if_any()
+    read = [_read(*both, dayfirst) for both in zip(columns, distinct, strict=True)]
+    if not plain:
+        read = _with_digits_as_dates(read)
+        _refuse_other_digits(read, faults)
+    read = [_checked(*both, owners, faults) for both in zip(read, columns, strict=True)]
+
+    filled = [times for times in read if not np.isnan(times.values).all()] or read
+    lead = next((times for times in filled if times.kind != "numbers"), filled[0])
+    if other := next((times for times in filled if times.kind != lead.kind), None):
+        faults.add(
+            f"Column {lead.name!r} holds {lead.kind} but column {other.name!r} does not",
+            "Give all the times as numbers, all as dates or all as timedeltas.",
+        )
+        read = [replace(times, values=np.full(len(times.values), np.nan)) for times in read]
+    return [replace(times, kind=lead.kind) for times in read], lead.kind
+
+
+def elapsed(
+    values: Floats, name: Hashable, remedy: str, owners: RowSubjects, faults: Faults
+) -> Floats:
+    """Times since an origin, with negative ones reported and made NaN."""
+    negative = values < 0
+    if not negative.any():
+        return values
+    # A subtraction can leave what should be 0 just below it.
+    rounded = negative & (values >= -ROUNDING * np.nanmax(values))
+    faults.add(f"Column {name!r} has negative times", remedy, owners.of(negative & ~rounded))
+    return np.where(rounded, 0.0, np.where(negative, np.nan, values))
+
+
+def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series] | None:
+    """The codes and distinct values of a column whose dtype does not say what it holds."""
+    plain = not isinstance(column.dtype, pd.ArrowDtype)
+    if types.is_numeric_dtype(column.dtype) or (plain and column.dtype.kind in "mM"):
+        return None
+    codes, values = factorize(column if plain else column.astype(object))
+    held = [v.start_time if isinstance(v, pd.Period) else tidy(v) for v in values]
+    return codes, pd.Series(held, dtype=object)
+
+
+def _matching(values: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
+    return values.loc[[isinstance(v, str) and bool(pattern.fullmatch(v)) for v in values]]
+
+
+def _holding(values: pd.Series, kind: type) -> pd.Series:
+    return values.loc[[isinstance(value, kind) for value in values]]
+
+
+def _read(
+    column: pd.Series, distinct: tuple[np.ndarray, pd.Series] | None, dayfirst: bool
+) -> Times:
+    name = column.name
+    if distinct is None and column.dtype.kind == "M":
+        return Times(name, microseconds(dates.usable(column)), column.isna().to_numpy(), "dates")
+    if distinct is None and column.dtype.kind == "m":
+        return Times(name, microseconds(column), column.isna().to_numpy(), "timedeltas")
+    numbers, unreadable = read_numbers(column)
+    if distinct is None or not unreadable.any():
+        return Times(name, numbers, np.isnan(numbers) & ~unreadable, "numbers")
+
+    # The column is of the kind that most of its rows are, and the rest are faulty.
+    codes, values = distinct
+    empty = [
+        isinstance(v, str) and (v in EMPTY or bool(SPECIAL_MISSING.fullmatch(v))) for v in values
+    ]
+    dated, spans = np.full((2, len(values) + 1), np.nan)
+    if len(text := _matching(values, dates.DATE)):
+        dated[text.index] = microseconds(dates.from_text(text, dayfirst))
+    if len(objects := _holding(values, datetime.date)):
+        dated[objects.index] = microseconds(dates.from_objects(objects))
+    for found in (_holding(values, datetime.timedelta), _matching(values, _DURATION)):
+        spans[found.index] = microseconds(pd.to_timedelta(found))
+    kinds = {"numbers": numbers, "dates": dated[codes], "timedeltas": spans[codes]}
+    kind = min(kinds, key=lambda kind: np.isnan(kinds[kind]).sum())
+    return Times(name, kinds[kind], np.array([*empty, True])[codes], kind)
+
+
+def _with_digits_as_dates(read: list[Times]) -> list[Times]:
+    found = [dates.from_digits(t.values) if t.kind == "numbers" else None for t in read]
+    numbers = any(
+        dated is None and times.kind == "numbers" and not times.missing.all()
+        for times, dated in zip(read, found, strict=True)
+    )
+    # Beside plain numbers, a few that could be dates are chance.
+    if numbers and all(dated is None or dated.nunique() < 10 for dated in found):
+        return read
+    return [
+        times
+        if dated is None
+        else Times(times.name, microseconds(dated), times.missing, "dates", True)
+        for times, dated in zip(read, found, strict=True)
+    ]
+
+
+def _refuse_other_digits(read: list[Times], faults: Faults) -> None:
+    """Refuse dates in digits whose order or century only the user can confirm."""
+    numeric = [times for times in read if times.kind == "numbers"]
+    if numeric and (forms := dates.digit_forms(np.concatenate([t.values[:2000] for t in numeric]))):
+        width = 7 if "%j" in forms[0] else 8 if "%Y" in forms[0] else 6
+        faults.add(
+            f"The times in {listed(repr(times.name) for times in numeric)} look like dates written "
+            f"as digits, in the format {' or '.join(forms)}",
+            f"Convert each column with pandas.to_datetime(column.astype(int).astype(str).str.zfill("
+            f'{width}), format="{forms[0]}"). If they are plain numbers, pass origin=0.',
+        )
+        faults.raise_if_any()
+
+
+def _checked(times: Times, column: pd.Series, owners: RowSubjects, faults: Faults) -> Times:
+    """The times with their faulty values reported, and made NaN."""
+    name, values = f"Column {times.name!r}", times.values
+    if times.kind != "dates" and np.isfinite(values).all():
+        return times
+    faulty, infinite = np.isnan(values) & ~times.missing, np.isinf(values)
+    problem, remedy = "times", "Give numbers, or dates such as 2024-02-01."
+    if times.kind == "dates" and not np.isnan(values).all():
+        problem, remedy = "usable dates", dates.REMEDY
+        low, high = np.nanquantile(values, [0.25, 0.75])
+        reach = max(30 * _YEAR, 20 * (high - low))
+        far = (values < low - reach) | (values > high + reach)
+        # Databases put such years in place of a date that they do not have.
+        faulty |= far & ((values < -68.9 * _YEAR) | (values > 128.9 * _YEAR))
+        if (far := far & ~faulty).any():
+            warn(
+                f"{name} has dates that are decades from the others: {_shown(column[far])} "
+                f"({subjects_named(owners.of(far))}). They are used as they are, so check them."
+            )
+    faults.add(
+        f"{name} has values that are not {problem}: {_shown(column[faulty])}",
+        remedy,
+        owners.of(faulty),
+    )
+    faults.add(
+        f"{name} has infinite times", "End each row when observation ended.", owners.of(infinite)
+    )
+    return replace(times, values=np.where(faulty | infinite, np.nan, values))
+
+
+def _shown(values: pd.Series) -> str:
+    return listed(str(v).removesuffix(" 00:00:00").removesuffix(".0") for v in values.unique())
