@@ -203,7 +203,9 @@ def read_records(
     weights: Floats = np.ones(len(owners.ids))
     clusters = None
     if schema.weights_col is not None:
-        weights = subject_weights(df[schema.weights_col], owners, faults)
+        weights = subject_weights(
+            df[schema.weights_col], schema.weights_type == "sampling", owners, faults
+        )
         lacking[schema.weights_col] = np.isnan(weights)
     if schema.cluster_col is not None:
         clusters, _ = label_codes(

@@ -74,6 +74,7 @@ class Schema:
     terminal_col: Hashable | None = None
     terminal_coding: EventCoding = "binary"
     origin: Any = None  # the name of a column, or one number or date for everyone
+    weights_type: str = "frequency"
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Schema":
@@ -84,6 +85,12 @@ class Schema:
         check_event_coding(self.event_coding)
         if self.missing not in ("raise", "drop"):
             raise ValueError(f'missing must be "raise" or "drop"; got {self.missing!r}.')
+        if self.weights_type not in ("frequency", "sampling"):
+            raise ValueError(
+                f'weights_type must be "frequency" or "sampling"; got {self.weights_type!r}.'
+            )
+        if self.weights_type == "sampling" and self.weights_col is None:
+            raise ValueError('weights_type="sampling" needs weights_col, the column of weights.')
         for role in ("strata", "time_varying"):
             given = getattr(self, role)
             names = [] if given is None else given if types.is_list_like(given) else [given]

@@ -1,7 +1,7 @@
 """Everything a fit needs from a frame, checked."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,9 @@ class Subjects:
 
     ``strata`` has the labels of each stratum, a row each. The designs in ``varying`` have a row
     for each window, and their columns after the intercept make up ``follow_up.window_z``.
+
+    Sampling ``weights`` are scaled to sum to Kish's effective number of subjects, (Σw)²/Σw². So
+    for either kind, their sum is the number of subjects that sets a bandwidth or a threshold.
     """
 
     schema: Schema
@@ -51,6 +54,16 @@ class Subjects:
     def ids(self) -> pd.Index:
         """The subjects' ids."""
         return self.design.table.index
+
+    @property
+    def has_sampling_weights(self) -> bool:
+        """Whether each row is one subject whatever its weight, as in a survey."""
+        return self.schema.weights_type == "sampling"
+
+    @property
+    def copies(self) -> Floats:
+        """How many independent subjects each row stands for."""
+        return np.ones(len(self.weights)) if self.has_sampling_weights else self.weights
 
     @property
     def varying_names(self) -> list[str]:
@@ -87,6 +100,8 @@ def prepare(
     )
     if records.events_known:
         records = _with_follow_up(records)
+        if schema.weights_type == "sampling" and len(records.weights):
+            records = replace(records, weights=_to_effective_size(records.weights))
         _check_totals(records, schema, faults)
     outcomes = [schema.terminal_col, *({schema.event_col, schema.stop_col} & {*records.varying})]
     if taken := [name for name in covariates if name in outcomes]:
@@ -102,7 +117,7 @@ def prepare(
         faults.raise_if_any()
 
     try:
-        design, varying = _designs(records, formula, [c for c in covariates if c in sound])
+        design, varying = _designs(records, schema, formula, [c for c in covariates if c in sound])
     except DataError as error:
         faults.include(error)
         faults.raise_if_any()
@@ -142,12 +157,18 @@ def prepare(
     return subjects
 
 
+def _to_effective_size(weights: Floats) -> Floats:
+    weights = weights / weights.max()
+    return weights * weights.sum() / (weights @ weights)
+
+
 def _designs(
-    records: Records, formula: str | None, covariates: list[Hashable]
+    records: Records, schema: Schema, formula: str | None, covariates: list[Hashable]
 ) -> tuple[Design, tuple[Design, ...]]:
     """The design of the subjects, and those of the windows."""
     others, varying = list(records.varying.columns), []
-    weights = records.weights if records.weights.max() > 1 else None
+    repeated = schema.weights_type == "frequency" and records.weights.max() > 1
+    weights = records.weights if repeated else None
     if all(name in records.covariates for name in covariates):
         design = Design(formula, records.covariates[covariates], weights)
     else:

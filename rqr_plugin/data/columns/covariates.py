@@ -82,18 +82,25 @@ def label_codes(
     return np.nan_to_num(each, nan=-1).astype(np.int64), labels
 
 
-def subject_weights(column: pd.Series, owners: RowSubjects, faults: Faults) -> Floats:
-    """Frequency weights: how many identical subjects each one stands for."""
+def subject_weights(
+    column: pd.Series, sampling: bool, owners: RowSubjects, faults: Faults
+) -> Floats:
+    """Each subject's weight. Unless they are ``sampling`` weights, they count subjects."""
     values, unreadable = read_numbers(column)
-    whole = np.isfinite(values) & (values >= 1) & (values == np.round(values))
-    invalid = unreadable | ~(whole | np.isnan(values))
+    allowed = np.isfinite(values) & (values > 0) & (sampling | (values == np.round(values)))
+    invalid = unreadable | ~(allowed | np.isnan(values))
+    remedy = "Remove subjects of weight 0."
+    if not sampling:
+        remedy = (
+            "A frequency weight is the number of identical subjects that one stands for. For "
+            f'survey or inverse-probability weights, pass weights_type="sampling". {remedy}'
+        )
     faults.add(
-        f"Column {column.name!r} has weights that are not positive whole numbers",
-        "A weight is the number of identical subjects that one stands for; sampling weights "
-        "are not supported. Remove subjects of weight 0.",
+        f"Column {column.name!r} has weights that are not positive {'whole ' * (not sampling)}"
+        "numbers",
+        remedy,
         owners.of(invalid),
     )
-    values = np.where(owners.marked(invalid)[owners.codes], 1.0, values)
     return one_each(values, owners, column, "Give each subject one weight.", faults)
 
 
