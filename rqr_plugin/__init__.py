@@ -1,21 +1,25 @@
-"""Quantile regression for the latent risk of recurrent events."""
+"""Quantile regression for the latent risk of recurrent events.
 
-from rqr_plugin.data.convert.episodes import merge_episodes
-from rqr_plugin.data.convert.layouts import from_event_times, from_gap_times
-from rqr_plugin.exceptions import DataError
-from rqr_plugin.files.reading import read_events
-from rqr_plugin.fitters import builtin as _builtin
-from rqr_plugin.fitters.cross_validation import cross_validate
-from rqr_plugin.fitters.mean_cumulative import MeanCumulativeFitter
-from rqr_plugin.fitters.proportional import ProportionalIntensityFitter
-from rqr_plugin.fitters.quantile import RecurrentQuantileFitter
-from rqr_plugin.plugins import registry as _registry
-from rqr_plugin.plugins.hookspecs import hookimpl
-from rqr_plugin.plugins.registry import get_fitter
-from rqr_plugin.report.plots.events import plot_events
-from rqr_plugin.simulation.drawing import simulate
+Each public name is imported on first use, so that ``rqr --help`` need not wait for pandas,
+lifelines and numba.
+"""
 
-_registry.register_built_in(_builtin)
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rqr_plugin.data.convert.episodes import merge_episodes
+    from rqr_plugin.data.convert.layouts import from_event_times, from_gap_times
+    from rqr_plugin.exceptions import DataError
+    from rqr_plugin.files.reading import read_events
+    from rqr_plugin.fitters.cross_validation import cross_validate
+    from rqr_plugin.fitters.mean_cumulative import MeanCumulativeFitter
+    from rqr_plugin.fitters.proportional import ProportionalIntensityFitter
+    from rqr_plugin.fitters.quantile import RecurrentQuantileFitter
+    from rqr_plugin.plugins.hookspecs import hookimpl
+    from rqr_plugin.plugins.registry import get_fitter, register_plugin, unregister_plugin
+    from rqr_plugin.report.plots.events import plot_events
+    from rqr_plugin.simulation.drawing import simulate
 
 __version__ = "0.2.0"
 
@@ -32,5 +36,36 @@ __all__ = [
     "merge_episodes",
     "plot_events",
     "read_events",
+    "register_plugin",
     "simulate",
+    "unregister_plugin",
 ]
+
+_MODULES = {
+    "DataError": "exceptions",
+    "MeanCumulativeFitter": "fitters.mean_cumulative",
+    "ProportionalIntensityFitter": "fitters.proportional",
+    "RecurrentQuantileFitter": "fitters.quantile",
+    "cross_validate": "fitters.cross_validation",
+    "from_event_times": "data.convert.layouts",
+    "from_gap_times": "data.convert.layouts",
+    "get_fitter": "plugins.registry",
+    "hookimpl": "plugins.hookspecs",
+    "merge_episodes": "data.convert.episodes",
+    "plot_events": "report.plots.events",
+    "read_events": "files.reading",
+    "register_plugin": "plugins.registry",
+    "simulate": "simulation.drawing",
+    "unregister_plugin": "plugins.registry",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

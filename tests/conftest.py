@@ -91,11 +91,15 @@ def install(tmp_path, monkeypatch):
 
     def write(name, source):
         names.append(name)
-        (tmp_path / f"{name}.py").write_text(f"from rqr_plugin import hookimpl\n{source}")
         info = tmp_path / f"{name}-1.0.dist-info"
         info.mkdir()
-        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
-        (info / "entry_points.txt").write_text(f"[rqr_plugin]\nmine = {name}\n")
+        files = {
+            tmp_path / f"{name}.py": f"from rqr_plugin import hookimpl\n{source}",
+            info / "METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n",
+            info / "entry_points.txt": f"[rqr_plugin]\nmine = {name}\n",
+        }
+        for path, text in files.items():
+            path.write_text(text, encoding="utf-8")
         monkeypatch.syspath_prepend(tmp_path)
         registry.entries.cache_clear()
 
@@ -103,6 +107,15 @@ def install(tmp_path, monkeypatch):
     registry.entries.cache_clear()
     for name in names:
         sys.modules.pop(name, None)
+
+
+@pytest.fixture
+def register():
+    """``register_plugin``, for the length of one test."""
+    names = set()
+    yield lambda plugin, name=None: names.add(registry.register_plugin(plugin, name))
+    for name in names:
+        registry.unregister_plugin(name)
 
 
 @pytest.fixture(scope="session")

@@ -25,12 +25,17 @@ def rqr_methods() -> Provided | None:
 
 @hookspec
 def rqr_solvers() -> Provided | None:
-    """Grid solvers: ``(X, y, weights, taus) -> coefficients``, shaped (levels, covariates)."""
+    """Grid solvers: ``(X, y, weights, taus) -> coefficients``, shaped (quantiles, covariates)."""
 
 
 @hookspec
 def rqr_baselines() -> Provided | None:
     """Baselines: ``(follow_up, weights) -> mean``, before the first event time and at each."""
+
+
+@hookspec
+def rqr_checks() -> Provided | None:
+    """Checks of a fitted quantile model: ``fitter -> (statistic, p, advice)``."""
 
 
 @hookspec

@@ -87,3 +87,11 @@ def test_plugin_baseline_is_used(install, clean):
     install("steady", providing("baselines", "'linear': lambda f, w: np.append(0, f.times)"))
     mean = point_fit(clean, {"baseline": "linear"}).baseline_mean_.iloc[1:-1, 0]
     np.testing.assert_allclose(mean / mean.index, mean.iloc[0] / mean.index[0])
+
+
+def test_the_environment_turns_off_installed_plugins(install, monkeypatch):
+    install("working", providing("fitters", "'mine': dict"))
+    monkeypatch.setenv("RQR_DISABLE_PLUGIN_AUTOLOAD", "1")
+    with pytest.raises(ValueError, match="Unknown fitter 'mine'"):
+        get_fitter("mine")
+    assert get_fitter("recurrent-quantile") is RecurrentQuantileFitter

@@ -86,8 +86,16 @@ def test_a_fit_does_not_start_r():
     assert run.stdout.split() == ["True", "False"], run.stderr
 
 
+def test_the_package_imports_nothing_until_a_name_is_used():
+    code = "import sys, rqr_plugin as r; from rqr_plugin import hookimpl; "
+    code += "print('numpy' in sys.modules, set(r.__all__) <= set(dir(r))); "
+    code += "from rqr_plugin import *; print(get_fitter('mean-cumulative').__name__)"
+    run = run_python(code)
+    assert run.stdout.split() == ["False", "True", "MeanCumulativeFitter"], run.stderr
+
+
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     fitters = [getattr(rqr_plugin, name) for name in rqr_plugin.__all__ if name.endswith("Fitter")]
     members = {name for kind in fitters for name in dir(kind) if not name.startswith("_")}
     for name in {*rqr_plugin.__all__, *rqr_rbridge.__all__, *members} - {
