@@ -64,9 +64,9 @@ def count_models(train: Histories, test: Histories) -> dict[str, np.ndarray]:
 
 def _with_deaths(histories: Histories) -> Histories:
     """Our likelihood is told who died, so the peers have that as a covariate."""
-    if histories.survival is None:
+    if histories.evidence.survival is None:
         return histories
-    return replace(histories, X=np.column_stack([histories.X, histories.survival[:, 1]]))
+    return replace(histories, X=np.column_stack([histories.X, histories.evidence.survival.died]))
 
 
 def held_out(seed: int, name: str, k: int, fit_args: dict[str, Any]) -> pd.DataFrame:
@@ -78,7 +78,9 @@ def held_out(seed: int, name: str, k: int, fit_args: dict[str, Any]) -> pd.DataF
         model = RecurrentQuantileFitter(n_bootstrap=0).fit(df[fold != number], **fit_args)._model
         seen = read_seen(TimeRange.of_model(model), df[fold == number])
         train, test = fitted_histories(model), seen.histories(model)
-        predicted = Histories.none(model, test.X, test.survival).mean_risk() * test.exposure
+        predicted = (
+            Histories.none(model, test.X, test.evidence.survival).mean_risk() * test.exposure
+        )
         columns = {
             "ours": test.log_likelihood(),
             **count_models(_with_deaths(train), _with_deaths(test)),

@@ -7,14 +7,14 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import pdtr, softmax
 
 from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.checks.samples import Counts, all_counts, levelled, sampled
 from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.estimation.estimator import Estimate
 from rqr_plugin.estimation.levels import CENTRAL
-from rqr_plugin.estimation.risk.posterior import prior_knots
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.risk.posterior import Posterior, prior_knots
 from rqr_plugin.estimation.risk.prior import Cells
 from rqr_plugin.estimation.solvers.problem import Solution
 from rqr_plugin.inference.bootstrap import Refit, Resampler
@@ -60,14 +60,14 @@ class CountFit:
 
     def _cells(self, data: Counts, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The expected count at both ends of each subject's cells, and their masses."""
-        knots = prior_knots(self.refit.estimator.X[data.subjects[rows]], self.curves, self.cells)
-        top = np.exp(knots) * data.exposure[rows, None]
+        X, evidence = self.refit.estimator.X[data.subjects[rows]], data.evidence.only(rows)
+        knots = prior_knots(X, self.curves, self.cells)
+        top = np.exp(knots) * evidence.exposure[:, None]
         masses = np.broadcast_to(self.cells.masses / self.cells.masses.sum(), top.shape)
-        if data.survival is not None:
-            # Survival multiplies the prior by γ^(αδ)·exp(−c·γ^α).
-            hazard, died, link = data.survival[rows].T[:, :, None]
-            powers = link * (knots + np.column_stack([knots[:, 0], knots[:, :-1]])) / 2
-            masses = softmax(np.log(masses) + died * powers - np.exp(hazard + powers), axis=1)
+        if evidence.survival is not None:
+            survival = Evidence.without_counts(len(X), evidence.survival)
+            below = Posterior.of(X, survival, self.curves, self.cells).cdf(knots)
+            masses = np.diff(below, axis=1, prepend=0.0).clip(0)
         return np.column_stack([np.zeros(len(top)), top[:, :-1]]), top, masses
 
     def expected(self) -> Floats:
@@ -83,7 +83,8 @@ class CountFit:
                 pooled += np.bincount(place.astype(np.int64).ravel(), masses, 2002)
         # Most of the scale is empty when counts are small.
         used = np.flatnonzero(pooled)
-        below = pdtr(self.bins[1:, None] - 1, (step * used) ** 2) @ pooled[used] / pooled.sum()
+        at_most = self.data.evidence.law.at_most(self.bins[1:, None] - 1, (step * used) ** 2)
+        below = at_most @ pooled[used] / pooled.sum()
         return np.diff(below, prepend=0.0, append=1.0).clip(0) * weights.sum()
 
     def crossing(self) -> tuple[float, float]:
@@ -118,8 +119,8 @@ class CountFit:
         bottom, top, masses = self._cells(data, slice(None))
         cell = np.sum(masses.cumsum(axis=1)[:, :-1] < rng.random((len(top), 1)), axis=1)
         at = np.arange(len(top)), cell
-        counts = rng.poisson(rng.uniform(bottom[at], top[at]).clip(max=1e7))
-        return self.fitted_to(data._replace(counts=counts)).statistics()
+        counts = data.evidence.law.draw(rng.uniform(bottom[at], top[at]).clip(max=1e7), rng)
+        return self.fitted_to(data.with_counts(counts, data.evidence.exposure)).statistics()
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def own_fit(model: Model) -> CountFit:
     refit = Refit(
         estimator,
         Estimate(Solution(curves), model.baseline, model.exposure),
-        Resampler(subjects.follow_up, estimator.X, subjects.weights, None),
+        Resampler(subjects, estimator.X),
         groups(subjects.design),
     )
     bins = count_bins(data.counts, data.weights)

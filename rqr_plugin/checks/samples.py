@@ -1,5 +1,6 @@
 """The counts that the simulations imitate: few enough to refit, in exposures that are given."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.checks.histories import histories
 from rqr_plugin.data.design.identifiability import groups
-from rqr_plugin.estimation.risk.posterior import Posterior, pack, prior_knots
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.risk.posterior import Posterior, prior_knots
 from rqr_plugin.model.fitted import Model
 
 # More subjects than this would cost much, and only show faults too small to matter.
@@ -20,17 +22,22 @@ class Counts(NamedTuple):
     """Rows that stand for ``weights`` subjects each. ``subjects`` are rows of the design."""
 
     subjects: Ints
-    counts: Ints
-    exposure: Floats
+    evidence: Evidence
     weights: Floats
-    survival: Floats | None
+
+    @property
+    def counts(self) -> Ints:
+        """Each row's number of events."""
+        return self.evidence.counts
+
+    def with_counts(self, counts: Ints, exposure: Floats) -> "Counts":
+        """The same subjects, with these counts in exposures that their events do not decide."""
+        changed = replace(self.evidence, counts=counts, exposure=exposure, ends_on_event=None)
+        return self._replace(evidence=changed)
 
     def take(self, rows: Ints, weights: Floats) -> "Counts":
         """These rows, with new weights."""
-        survival = None if self.survival is None else self.survival[rows]
-        return Counts(
-            self.subjects[rows], self.counts[rows], self.exposure[rows], weights, survival
-        )
+        return Counts(self.subjects[rows], self.evidence.only(rows), weights)
 
     def one_by_one(self) -> "Counts":
         """A row for each subject."""
@@ -40,10 +47,9 @@ class Counts(NamedTuple):
 
 def all_counts(model: Model) -> Counts:
     """The fitted subjects."""
-    subjects, follow_up, terminal = model.subjects, model.subjects.follow_up, model.terminal
-    survival = None if terminal is None else terminal.terms(subjects.design.X, follow_up)
-    everyone = np.arange(follow_up.n)
-    return Counts(everyone, follow_up.counts, model.exposure, subjects.weights, survival)
+    subjects = model.subjects
+    evidence = model.evidence(subjects.design.X, subjects.follow_up)
+    return Counts(np.arange(len(evidence)), evidence, subjects.weights)
 
 
 def sampled(model: Model, rng: np.random.Generator) -> Counts:
@@ -69,9 +75,8 @@ def levelled(model: Model, sample: Counts, rng: np.random.Generator) -> Counts:
     seen = histories(model).counts_by(common)[sample.subjects].astype(np.int64)
 
     X, exposure = model.subjects.design.X[sample.subjects], common[sample.subjects]
-    blocks = pack(X, sample.counts, np.maximum(sample.exposure, 1e-30), None, sample.survival)
     knots = prior_knots(X, model.curves, cells)
-    below = Posterior(blocks, len(X), model.curves, cells).cdf(knots)
+    below = Posterior.of(X, sample.evidence, model.curves, cells).cdf(knots)
     logs = [np.interp(*own) for own in zip(rng.random(len(X)), below, knots, strict=True)]
-    unseen = np.exp(logs) * np.maximum(exposure - sample.exposure, 0.0)
-    return sample._replace(counts=seen + rng.poisson(unseen.clip(max=1e7)), exposure=exposure)
+    unseen = np.exp(logs) * np.maximum(exposure - sample.evidence.exposure, 0.0)
+    return sample.with_counts(seen + model.law.draw(unseen.clip(max=1e7), rng), exposure)

@@ -15,7 +15,7 @@ from rqr_plugin.arrays import Bools, Floats, chunks
 from rqr_plugin.checks.histories import with_spans
 from rqr_plugin.checks.scores import z_test
 from rqr_plugin.estimation.exposure.baseline import locate_windows
-from rqr_plugin.estimation.risk.posterior import Posterior, pack
+from rqr_plugin.estimation.risk.posterior import posterior_mean
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 
@@ -23,17 +23,11 @@ PASSED = np.linspace(0, 1, 41)
 
 
 def _posterior_events(model: Model) -> Floats:
-    """E[γ·e] given the count m, which is (m + 1)·P(m + 1)/P(m)."""
-    follow_up, X, cells = model.subjects.follow_up, model.subjects.design.X, model.cells()
-    survival = None if model.terminal is None else model.terminal.terms(X, follow_up)
-    ratios, exposure = np.zeros(len(X)), np.maximum(model.exposure, 1e-30)
-    for rows in chunks(len(X)):
-        own = None if survival is None else survival[rows]
-        for more, sign in ((0, -1), (1, 1)):
-            blocks = pack(X[rows], follow_up.counts[rows] + more, exposure[rows], None, own)
-            posterior = Posterior(blocks, len(X[rows]), model.curves, cells)
-            ratios[rows] += sign * posterior.log_likelihood()
-    return (follow_up.counts + 1) * np.exp(ratios)
+    """Each subject's expected events, given all that was seen of it."""
+    X, cells = model.subjects.design.X, model.cells()
+    evidence = model.evidence(X, model.subjects.follow_up)
+    risks = [posterior_mean(X[r], evidence.only(r), model.curves, cells) for r in chunks(len(X))]
+    return np.concatenate(risks) * model.exposure
 
 
 @dataclass(frozen=True)

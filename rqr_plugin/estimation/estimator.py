@@ -1,7 +1,7 @@
 """The whole estimator as a function of the subjects' weights, which is all a replicate changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.exposure.terminal import Terminal
+from rqr_plugin.estimation.likelihood.evidence import Evidence
 from rqr_plugin.estimation.solvers.equations import Equations
 from rqr_plugin.estimation.solvers.exposures import Exposures, Start
 from rqr_plugin.estimation.solvers.fixed_point import MAX_ITER, TOLERANCE, Nearby, Root, solve
@@ -43,6 +44,7 @@ class Estimator:
     """
 
     exposures: Exposures
+    evidence: Evidence  # the counts and their law, to which a fit adds exposure and survival
     method: Method
     direct: bool
     options: dict[str, Any]
@@ -66,8 +68,7 @@ class Estimator:
         """The smoothed method's equations under these weights."""
         return smoothed_equations(
             self.X,
-            self.follow_up.counts,
-            start.working,
+            replace(self.evidence, exposure=start.working),
             weights,
             self.options["taus"],
             self.options["bandwidth"],
@@ -84,7 +85,7 @@ class Estimator:
         **options: Any,
     ) -> Estimate:
         """Fit under these weights. A replicate passes the ``full`` data's fit."""
-        start, counts = self.exposures.start(weights), self.follow_up.counts
+        start = self.exposures.start(weights)
         # A callback is shown each step as a `Problem`, which only `method` makes.
         direct = self.direct and options.get("on_step") is None
         found = Estimate(Solution(np.empty(0)), start.baseline, start.exposure)
@@ -101,10 +102,9 @@ class Estimator:
                 weighted_mean(full.exposure, weights) / weighted_mean(found.exposure, weights)
             )
         terminal = found.terminal
-        survival = None if terminal is None else terminal.terms(self.X, self.follow_up)
-        solution = self.fit_counts(
-            np.arange(len(counts)), counts, found.exposure, weights, survival, **options
-        )
+        survival = None if terminal is None else terminal.survival(self.X, self.follow_up)
+        evidence = replace(self.evidence, exposure=found.exposure, survival=survival)
+        solution = self.fit_counts(np.arange(len(evidence)), evidence, weights, **options)
         converged = solution.converged and found.solution.converged
         return found._replace(solution=solution._replace(converged=converged))
 
@@ -135,23 +135,9 @@ class Estimator:
         return Estimate(solution, baseline, exposure, terminal, root)
 
     def fit_counts(
-        self,
-        subjects: Ints,
-        counts: Ints,
-        exposure: Floats,
-        weights: Floats,
-        survival: Floats | None = None,
-        **options: Any,
+        self, subjects: Ints, evidence: Evidence, weights: Floats, **options: Any
     ) -> Solution:
         """Estimate the curves for these rows of ``X``, from those with weight and exposure."""
-        used = np.flatnonzero(weights * exposure)
-        problem = Problem(
-            self.X[subjects[used]],
-            counts[used],
-            exposure[used],
-            weights[used],
-            survival=None if survival is None else survival[used],
-            **self.options,
-            **options,
-        )
-        return self.method(problem)
+        used = np.flatnonzero(weights * evidence.exposure)
+        X, chosen = self.X[subjects[used]], self.options | options
+        return self.method(Problem(X, evidence.only(used), weights[used], **chosen))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.baseline import Baseline
-from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.exposure.terminal import Terminal
 from rqr_plugin.estimation.exposure.timeline import Places, Timeline
 from rqr_plugin.estimation.solvers.exposures import CollapsedBaseline
@@ -28,19 +28,15 @@ class Signs(NamedTuple):
 class Resampler:
     """Draws the weights of one replicate."""
 
-    def __init__(
-        self, follow_up: FollowUp, X: Floats, weights: Floats, clusters: Ints | None
-    ) -> None:
+    def __init__(self, subjects: Subjects, X: Floats) -> None:
+        follow_up, weights, clusters = subjects.follow_up, subjects.weights, subjects.clusters
         # Units are lined up by their data, so that ids and row order do not change the draws.
         timing = np.bincount(follow_up.event_subject, follow_up.event_time, follow_up.n)
         ranks = [np.unique(key.round(9), return_inverse=True)[1] for key in X.T[:0:-1]]
-        order = np.lexsort((weights, *ranks, follow_up.ends, timing, follow_up.counts))
+        order = np.lexsort((weights.round(9), *ranks, follow_up.ends, timing, follow_up.counts))
         if clusters is None:
-            self._unit, self._sizes, self._factor = (
-                np.argsort(order),
-                weights[order],
-                np.ones(len(weights)),
-            )
+            self._unit, self._sizes = np.argsort(order), subjects.copies[order]
+            self._factor = weights / subjects.copies
         else:
             first_seen = np.unique(clusters[order], return_index=True)[1]
             self._unit = np.argsort(np.argsort(first_seen))[clusters]

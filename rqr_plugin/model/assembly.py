@@ -1,11 +1,15 @@
 """Look the plugins up and join them to the data."""
 
+import numpy as np
+
 from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.piecewise import Piecewise, death_pieces
 from rqr_plugin.estimation.exposure.scales import Scales
 from rqr_plugin.estimation.exposure.steps import Steps
+from rqr_plugin.estimation.likelihood.counts import CountLaw
+from rqr_plugin.estimation.likelihood.evidence import Evidence
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.estimation.solvers.equations import DeathRate
@@ -26,10 +30,10 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
     """The estimator that these settings describe."""
     follow_up, weights = subjects.follow_up, subjects.weights
     X, joint = scaling.standardise(subjects.design.X), settings.baseline == JOINT
+    study, law = StudyDesign.of(subjects), CountLaw(settings.dispersion)
     rates = (
         Piecewise(follow_up, weights)
-        if joint
-        or (settings.baseline in CONDITIONAL and StudyDesign.of(subjects).needs_piecewise_baseline)
+        if joint or (settings.baseline in CONDITIONAL and study.needs_piecewise_baseline)
         else Steps(follow_up, CheckedBaseline(look_up("baseline", settings.baseline)))
     )
     deaths = None
@@ -45,8 +49,10 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
         "scaling": scaling,
         "solver": None if solver.name == NEWTON else CheckedSolver(solver),
     }
+    ends_on_event = None if law.is_poisson else study.ends_on_event(follow_up)
     return Estimator(
         Exposures(follow_up, X, weights, settings.horizon, scales, rates, joint, deaths),
+        Evidence(follow_up.counts, np.zeros(follow_up.n), law, None, ends_on_event),
         CheckedMethod(method),
         method.value is smoothed and solver.name == NEWTON,
         options,
@@ -65,5 +71,5 @@ def prepare_refit(
             # A replicate lands about 1/√n away, and the derivative is trusted less the further.
             damping = max(min(3 / weights.sum() ** 0.5, 0.1), least_damping(equations))
             full = full._replace(guide=make_guide(derivative.gap(), damping))
-    resample = Resampler(subjects.follow_up, estimator.X, weights, subjects.clusters)
+    resample = Resampler(subjects, estimator.X)
     return Refit(estimator, full, resample, groups(subjects.design)), derivative

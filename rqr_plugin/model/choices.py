@@ -7,6 +7,7 @@ from rqr_plugin.data.pitfalls.timing import REMEDY
 from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.exposure.scales import Scales
+from rqr_plugin.estimation.likelihood.counts import MOST_DISPERSED_COUNT
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.model.assembly import CONDITIONAL
@@ -131,6 +132,18 @@ def choose_horizon(subjects: Subjects, horizon: float | None) -> float:
             "baseline is taken as flat from there, so risks count no events after that time."
         )
     return chosen
+
+
+def choose_dispersion(subjects: Subjects, dispersion: float) -> float:
+    """The user's dispersion, if its law can be worked out for these counts."""
+    too_many = subjects.follow_up.counts > MOST_DISPERSED_COUNT
+    if dispersion != 1 and too_many.any():
+        raise DataError(
+            f"Column {subjects.schema.event_col!r} gives some subjects over "
+            f"{MOST_DISPERSED_COUNT:,} events ({subjects_named(subjects.ids[too_many])}), the "
+            "limit with a dispersion. So many leave little noise to allow for: use dispersion=1."
+        )
+    return float(dispersion)
 
 
 def choose_link(subjects: Subjects) -> str:

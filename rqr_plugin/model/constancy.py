@@ -115,6 +115,6 @@ class _NullFits:
         )
         estimator = build_estimator(subjects, settings, self.model.scaling)
         equations = estimator.equations(weights, estimator.exposures.start(weights))
-        resample = Resampler(subjects.follow_up, estimator.X, weights, subjects.clusters)
+        resample = Resampler(subjects, estimator.X)
         signs = resample.signs(np.random.default_rng(settings.seed), NULL_DRAWS)
         return equations, cold_start(equations), signs

@@ -10,7 +10,10 @@ from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.baseline import Baseline
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.exposure.terminal import Terminal
+from rqr_plugin.estimation.likelihood.counts import CountLaw
+from rqr_plugin.estimation.likelihood.evidence import Evidence
 from rqr_plugin.estimation.risk.prior import Cells, tailed_cells
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.scaling import Scaling
@@ -80,6 +83,22 @@ class Model:
         return self.baseline.exposures(self.subjects.follow_up)
 
     @property
+    def law(self) -> CountLaw:
+        """The law of a subject's count, given its risk."""
+        return CountLaw(self.settings.dispersion)
+
+    def evidence(self, X: Floats, follow_up: FollowUp) -> Evidence:
+        """What the follow-up of subjects with these covariates says about their risks."""
+        fitted = follow_up is self.subjects.follow_up
+        return Evidence(
+            follow_up.counts,
+            self.exposure if fitted else self.baseline.exposures(follow_up),
+            self.law,
+            None if self.terminal is None else self.terminal.survival(X, follow_up),
+            None if self.law.is_poisson else self.study.ends_on_event(follow_up),
+        )
+
+    @property
     def parameters(self) -> Parameters:
         """The estimate, in the form that each of ``draws`` has."""
         return Parameters(self.curves, self.baseline, self.terminal)
@@ -110,6 +129,11 @@ class Model:
         return {}
 
     @cached_property
+    def other_dispersions(self) -> dict[float, "Model"]:
+        """Where `at_dispersion` keeps its fits."""
+        return {}
+
+    @cached_property
     def last_time(self) -> float:
         """The latest time that can be predicted for."""
         longest, horizon = float(self.subjects.follow_up.exits.max()), self.settings.horizon
@@ -119,7 +143,7 @@ class Model:
         """The prior that predictions use. It has tails, whichever method fitted the curves."""
         weights = self.subjects.weights
         mean_count = weighted_mean(self.subjects.follow_up.counts, weights)
-        spread = least_spread(automatic_bandwidth(weights.sum()), mean_count)
+        spread = least_spread(automatic_bandwidth(weights.sum()), mean_count, self.law.dispersion)
         return tailed_cells(self.settings.grid, spread, far=far)
 
     def some_times(self, most: int) -> Floats:
@@ -134,13 +158,8 @@ class Model:
         """The naive estimate from the same exposures, in the data's units."""
         subjects, used = self.subjects, self.exposure > 0
         X = self.scaling.standardise(subjects.design.X[used])
-        problem = Problem(
-            X,
-            subjects.follow_up.counts[used],
-            self.exposure[used],
-            subjects.weights[used],
-            self.settings.grid,
-        )
+        evidence = Evidence(subjects.follow_up.counts[used], self.exposure[used])
+        problem = Problem(X, evidence, subjects.weights[used], self.settings.grid)
         return self.scaling.to_user(problem.naive())
 
     def estimate(self, estimator: Estimator) -> Estimate:

@@ -49,14 +49,37 @@ def fit_model(
         print(f"{outcome} after {solution.n_iter} iterations.")
     _warn_of_weaknesses(subjects, settings, found)
 
-    point = in_user_units(Parameters(solution.curves, found.baseline, found.terminal), scaling)
-    none = Draws(np.empty((0, *point.curves.shape)))
-    model = Model(subjects, settings, *point, solution.converged, solution.n_iter, none)
+    model = _as_model(subjects, settings, found, scaling)
     if not settings.n_bootstrap:
         return model
     if estimator.solves_system and found.root is None:
         found = model.estimate(estimator)
     return replace(model, draws=draw_replicates(model, estimator, found, n_jobs, show_progress))
+
+
+def at_dispersion(model: Model, dispersion: float) -> Model:
+    """The point estimate from the same data and settings, under another law for the counts.
+
+    It gives no warnings, so the caller must look at ``converged``.
+    """
+    if dispersion == model.settings.dispersion:
+        return model
+    if dispersion not in model.other_dispersions:
+        settings = replace(model.settings, dispersion=dispersion, n_bootstrap=0)
+        estimator = build_estimator(model.subjects, settings, model.scaling)
+        with one_blas_thread():
+            found = _run(estimator, model.subjects, settings)
+        model.other_dispersions[dispersion] = _as_model(
+            model.subjects, settings, found, model.scaling
+        )
+    return model.other_dispersions[dispersion]
+
+
+def _as_model(subjects: Subjects, settings: Settings, found: Estimate, scaling: Scaling) -> Model:
+    solution = found.solution
+    point = in_user_units(Parameters(solution.curves, found.baseline, found.terminal), scaling)
+    none = Draws(np.empty((0, *point.curves.shape)))
+    return Model(subjects, settings, *point, solution.converged, solution.n_iter, none)
 
 
 def _warn_of_weaknesses(subjects: Subjects, settings: Settings, found: Estimate) -> None:

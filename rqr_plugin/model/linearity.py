@@ -83,7 +83,7 @@ def _little_frailty(model: Model, draws: Floats) -> bool:
     across = (high - low) / (2 * ndtri(0.8))
     spread = across @ model.scaling.to_internal(model.curves)[:, 0]
     mean_count = weighted_mean(subjects.follow_up.counts, subjects.weights)
-    floor = least_spread(settings.bandwidth, mean_count)
+    floor = least_spread(settings.bandwidth, mean_count, settings.dispersion)
     return bool(spread < max(2 * floor, _LEAST_SPREAD * np.std(draws[:, :, 0] @ across)))
 
 

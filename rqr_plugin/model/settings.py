@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from rqr_plugin import limits
 from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.likelihood.counts import LEAST_DISPERSION, MOST_DISPERSION
 from rqr_plugin.exceptions import DataError, choose
 
 
@@ -35,15 +36,17 @@ class Settings:
     resampling: str = "refit"  # as asked for: `Draws.linearised` says what "auto" did
     baseline_reason: str = ""  # why "auto" chose the baseline
     unlinked: str = ""  # why death is taken to be unrelated to risk, if it is
+    dispersion: float = 1.0
+
+
+def is_whole(value: Any) -> bool:
+    """Whether the value is a whole number. R's arrive as floats, so 200.0 is one."""
+    return isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """The value, if it is a whole number in a range."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
+    if not is_whole(value) or not least <= int(value) <= most:
         span = (
             f"of at least {least}" if most == math.inf else f"from {least} to the limit of {most:,}"
         )
@@ -72,6 +75,16 @@ def check_alpha(alpha: Any) -> float:
     return float(alpha)
 
 
+def check_dispersion(value: Any) -> None:
+    """Refuse a dispersion outside the range in which the law of the counts has been checked."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (number and LEAST_DISPERSION <= value <= MOST_DISPERSION):
+        raise ValueError(
+            f"dispersion must be a number from {LEAST_DISPERSION:g} to {MOST_DISPERSION:g}; got "
+            f"{value!r}. Fit with the default, and see dispersion_range_ for what the data allow."
+        )
+
+
 def check_options(options: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, Any]:
     """A checked copy of ``fit_options``."""
     checked = dict(options or {})
@@ -88,6 +101,8 @@ def seed_from(random_state: Any) -> int:
     """One integer from which every replicate derives its own stream."""
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
+    if is_whole(random_state):
+        random_state = int(random_state)
     return int(np.random.default_rng(random_state).integers(2**63))
 
 

@@ -21,7 +21,7 @@ from rqr_plugin.estimation.exposure.follow_up import FollowUp
 
 @dataclass(frozen=True)
 class StudyDesign:
-    """The design of a study with this follow-up and these weights."""
+    """The design of a study with this follow-up and these frequency weights."""
 
     follow_up: FollowUp
     weights: Floats
@@ -29,7 +29,7 @@ class StudyDesign:
     @classmethod
     def of(cls, subjects: Subjects) -> "StudyDesign":
         """The design of the study that these subjects come from."""
-        return cls(subjects.follow_up, subjects.weights)
+        return cls(subjects.follow_up, subjects.copies)
 
     @property
     def has_varying_covariates(self) -> bool:
@@ -75,11 +75,18 @@ class StudyDesign:
         return bool(observed > 1.25 * expected + 3 * np.sqrt(expected) + 2)
 
     def _begin_at_events(self, windows: Bools) -> bool:
-        """Whether many of these windows follow one of the same subject that ends in an event."""
+        """Whether these windows follow their subject's events far more often than by chance."""
         follow_up = self.follow_up
-        later = windows & follow_up.window_is_later
-        after_event = later & np.roll(follow_up.window_ends_in_event, 1)
-        return bool(after_event.sum() >= max(10, 0.3 * later.sum()))
+        later = np.flatnonzero(windows & follow_up.window_is_later)
+        if len(later) < 10 or self.counts_at_visits:
+            return False
+        # Where times are whole days, any window may happen to end on a day with an event.
+        stops, everyone = follow_up.window_stop[later - 1], np.ones(follow_up.n)
+        at = np.minimum(follow_up.times.searchsorted(stops), len(follow_up.times) - 1)
+        own = follow_up.window_ends_in_event[later - 1]
+        others = np.bincount(follow_up.event_time)[at] * (follow_up.times[at] == stops) - own
+        by_chance = np.sum(others / np.maximum(follow_up.at_risk(everyone)[at] - 1, 1))
+        return bool(own.sum() - by_chance >= max(10, 0.3 * (len(later) - by_chance)))
 
     @cached_property
     def events_open_gaps(self) -> bool:
@@ -100,6 +107,12 @@ class StudyDesign:
     def events_change_exposure(self) -> bool:
         """Whether the data show that events end follow-up, open gaps or change covariates."""
         return self.events_interrupt_follow_up or self.events_change_covariates
+
+    def ends_on_event(self, follow_up: FollowUp) -> Bools | None:
+        """Whose last event stopped their exposure, of these subjects from a study like this one."""
+        if not self.events_interrupt_follow_up:
+            return None
+        return np.bincount(follow_up.event_subject, follow_up.final, follow_up.n) > 0
 
     @property
     def _has_gaps_or_changes(self) -> bool:

@@ -10,17 +10,19 @@ Means and chances take the fit as known. Quantiles of counts also allow for its 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel, gammainc, pdtr
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.exposure.terminal import Terminal, survival_terms
+from rqr_plugin.estimation.exposure.terminal import Terminal
+from rqr_plugin.estimation.likelihood.evidence import NO_EXPOSURE
+from rqr_plugin.estimation.likelihood.survival import Survival
 from rqr_plugin.estimation.risk.posterior import MixedPosterior
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.paths import Paths
-from rqr_plugin.prediction.risks import NO_EXPOSURE, Histories, in_chunks
+from rqr_plugin.prediction.risks import Histories, in_chunks
 
 # With a terminal event, the integrals are sums over cells of log risk and steps of time.
 _RISK_CELLS = 96
@@ -54,7 +56,7 @@ class Forecast:
             if present.any():
                 entry = np.average(follow_up.entries[present], weights=weights[present])
                 hazards = model.terminal.hazards(X, entry, since)
-                survival = survival_terms(hazards, np.zeros(len(X), bool), model.terminal.link)
+                survival = Survival.alive(hazards, model.terminal.link)
         return cls(Histories.none(model, X, survival), paths, np.full(len(X), since), mortal)
 
     @property
@@ -103,7 +105,7 @@ class Forecast:
             return mean_risk * self._by_chunk(Forecast.exposures, times)
         # E[γ·S] is E[γ] times the mean of S given one more event, which keeps the tail exact.
         return mean_risk * self._by_chunk(
-            lambda part, times: part._while_alive(lambda _, e: e, times, more=1), times
+            lambda part, times: part._while_alive(lambda _, e: e, times, size_biased=True), times
         )
 
     def fewer(self, count: int, times: Floats) -> Floats:
@@ -123,18 +125,19 @@ class Forecast:
 
         def chunk(rows: slice) -> Floats:
             at, subject = np.divmod(np.arange(*rows.indices(exposures.size)), exposures.shape[1])
-            ahead = replace(self.histories.only(subject), exposure=exposures[at, subject])
-            return np.sum([np.exp(ahead.log_likelihood(more)) for more in range(count)], axis=0)
+            ahead = self.histories.only(subject).but(exposure=exposures[at, subject])
+            logs = [ahead.but(counts=ahead.counts + m).log_likelihood() for m in range(count)]
+            return np.exp(logs).sum(axis=0)
 
         chances = in_chunks(chunk, exposures.size).reshape(exposures.shape)
         return np.where(exposures > 0, np.minimum(chances, 1.0), 1.0)
 
     def _while_alive(
-        self, total: Callable[[Floats, Floats], Floats], times: Floats, more: int = 0
+        self, total: Callable[[Floats, Floats], Floats], times: Floats, size_biased: bool = False
     ) -> Floats:
         """E[∫ S(u) d total(γ, e(u))]."""
         assert self.terminal is not None
-        logs, masses = self.histories.posterior(more).discretise(_RISK_CELLS)
+        logs, masses = self.histories.posterior(size_biased=size_biased).discretise(_RISK_CELLS)
         risks, powers = np.exp(logs), np.exp(self.terminal.link * logs)
         grid, wanted = self._steps(times)
         hazards, exposures = self.hazards(grid)[..., None], self.exposures(grid)[..., None]

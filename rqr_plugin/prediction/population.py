@@ -1,16 +1,15 @@
 """What a model expects of the subjects that it was fitted to."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import exprel
 
 from rqr_plugin.arrays import Floats, Ints, changes, chunks
-from rqr_plugin.estimation.exposure.terminal import survival_terms
+from rqr_plugin.estimation.likelihood.evidence import NO_EXPOSURE, Evidence
+from rqr_plugin.estimation.likelihood.survival import Survival
 from rqr_plugin.estimation.risk.posterior import prior_knots
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.replicates import continued
-from rqr_plugin.prediction.risks import NO_EXPOSURE, Histories, in_chunks, mean_risk
+from rqr_plugin.prediction.risks import Histories, in_chunks, mean_risk
 
 _TIME_STEPS = 400
 # Hazards of death are pooled on this grid of their logs.
@@ -104,7 +103,10 @@ def expected_by_subject(model: Model) -> Floats:
     histories = fitted_histories(model)
     if model.study.exposure_may_follow_events:
         return _step_by_step(histories)
-    return Histories.none(model, histories.X, histories.survival).mean_risk() * histories.exposure
+    return (
+        Histories.none(model, histories.X, histories.evidence.survival).mean_risk()
+        * histories.exposure
+    )
 
 
 def expected_events(model: Model) -> float:
@@ -142,11 +144,11 @@ def _step_by_step(histories: Histories) -> Floats:
             # Survival is taken as it stands in the middle of the stretch.
             middle = (start[rows] + stop[rows]) / 2
             hazards = model.terminal.hazards(X, entries[subject[rows]], middle)
-            survival = survival_terms(hazards, np.zeros(len(X), bool), model.terminal.link)
-        past, logs = Histories(model, X, m, before[rows], survival), []
+            survival = Survival.alive(hazards, model.terminal.link)
+        past, logs = Histories(model, X, Evidence(m, before[rows], survival=survival)), []
         for exposure in (before[rows], after[rows]):
             exposure = np.maximum(exposure, NO_EXPOSURE)
-            chance = replace(past, exposure=exposure).posterior().log_likelihood()
+            chance = past.but(exposure=exposure).posterior().log_likelihood()
             logs.append(chance - m * np.log(exposure))
         return np.maximum(logs[0] - logs[1], 0.0)
 

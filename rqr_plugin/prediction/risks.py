@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.levels import interpolation
-from rqr_plugin.estimation.risk.posterior import MixedPosterior, Posterior, pack, prior_knots
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.likelihood.survival import Survival
+from rqr_plugin.estimation.risk.posterior import (
+    MixedPosterior,
+    Posterior,
+    posterior_mean,
+    prior_knots,
+)
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.replicates import risk_scales
-
-# With this little exposure and no events, the posterior is the prior.
-NO_EXPOSURE = 1e-30
 
 
 def in_chunks(function: Callable[[slice], Floats], n: int, size: int = 20_000) -> Floats:
@@ -51,50 +56,59 @@ def _least_exposure(model: Model) -> float:
 
 @dataclass(frozen=True)
 class Histories:
-    """Subjects with their events so far and, with a terminal event, their `survival_terms`."""
+    """Subjects with their covariates, and the evidence of their risks so far."""
 
     model: Model
     X: Floats
-    counts: Ints
-    exposure: Floats
-    survival: Floats | None = None
+    evidence: Evidence
 
     @classmethod
     def of(cls, model: Model, X: Floats, follow_up: FollowUp) -> "Histories":
         """Ask the model what this follow-up amounts to."""
-        exposure, counts = model.baseline.exposures(follow_up), follow_up.counts
+        evidence = model.evidence(X, follow_up)
         # A new subject can have an event in a stretch where the fitted ones had none.
-        exposure[(exposure == 0) & (counts > 0)] = _least_exposure(model)
-        survival = None if model.terminal is None else model.terminal.terms(X, follow_up)
-        return cls(model, X, counts, exposure, survival)
+        stranded = (evidence.exposure == 0) & (evidence.counts > 0)
+        exposure = np.where(stranded, _least_exposure(model), evidence.exposure)
+        return cls(model, X, replace(evidence, exposure=exposure))
 
     @classmethod
-    def none(cls, model: Model, X: Floats, survival: Floats | None = None) -> "Histories":
+    def none(cls, model: Model, X: Floats, survival: Survival | None = None) -> "Histories":
         """Subjects whose events are unknown."""
-        return cls(model, X, np.zeros(len(X), dtype=np.int64), np.zeros(len(X)), survival)
+        return cls(model, X, Evidence.without_counts(len(X), survival))
+
+    @property
+    def counts(self) -> Ints:
+        """Each subject's number of events."""
+        return self.evidence.counts
+
+    @property
+    def exposure(self) -> Floats:
+        """Each subject's exposure."""
+        return self.evidence.exposure
 
     def only(self, rows: slice | Ints) -> "Histories":
         """Some of the subjects."""
-        survival = None if self.survival is None else self.survival[rows]
-        return Histories(self.model, self.X[rows], self.counts[rows], self.exposure[rows], survival)
+        return Histories(self.model, self.X[rows], self.evidence.only(rows))
 
-    def posterior(self, more: int = 0) -> Posterior:
-        """The distribution of log risk, given each count or that many ``more``."""
-        exposure = np.maximum(self.exposure, NO_EXPOSURE)
-        blocks = pack(self.X, self.counts + more, exposure, survival=self.survival)
-        return Posterior(blocks, len(self.X), self.model.curves, self.model.cells())
+    def but(self, **changed: Any) -> "Histories":
+        """The same subjects, with these fields of their evidence changed."""
+        return replace(self, evidence=replace(self.evidence, **changed))
 
-    def log_likelihood(self, more: int = 0) -> Floats:
-        """The log probability of each count, or of that many ``more``, given survival or death."""
-        joint = self.posterior(more).log_likelihood()
-        if self.survival is None:
+    def posterior(self, *, size_biased: bool = False) -> Posterior:
+        """The distribution of log risk, perhaps with each risk counted in proportion to itself."""
+        given = (self.X, self.evidence, self.model.curves, self.model.cells())
+        return Posterior.of(*given, size_biased=size_biased)
+
+    def log_likelihood(self) -> Floats:
+        """The log probability of each count, given survival or death."""
+        joint, survival = self.posterior().log_likelihood(), self.evidence.survival
+        if survival is None:
             return joint
-        return joint - self.none(self.model, self.X, self.survival).posterior().log_likelihood()
+        return joint - self.none(self.model, self.X, survival).posterior().log_likelihood()
 
     def mean_risk(self) -> Floats:
-        """Posterior means, by Robbins' formula: (m + 1)·P(m + 1) / {e·P(m)}."""
-        ratio = np.exp(self.posterior(1).log_likelihood() - self.posterior().log_likelihood())
-        return (self.counts + 1) * ratio / np.maximum(self.exposure, NO_EXPOSURE)
+        """Posterior means."""
+        return posterior_mean(self.X, self.evidence, self.model.curves, self.model.cells())
 
 
 def own_risk_quantiles(
@@ -106,7 +120,7 @@ def own_risk_quantiles(
     if not own.model.baseline.timeline.linear:
         # The height of single steps is noise, so only the scale of a replicate's steps is used.
         alternatives = [
-            replace(each, exposure=own.exposure * scale)
+            each.but(exposure=own.exposure * scale)
             for each, scale in zip(alternatives, scales, strict=True)
         ]
 

@@ -82,8 +82,10 @@ def _notice_from_2(text: str) -> tuple[str, bool]:
 
 
 def _from_2(state: State) -> State:
-    """Format 3 marks the warnings that tell of subjects left out."""
+    """Format 3 has a dispersion, and marks the warnings that tell of subjects left out."""
     attributes = dict(state["attributes"])
+    if "n_bootstrap" in attributes:
+        attributes["dispersion"] = 1.0
     if record := attributes.get("_record"):
         attributes["_record"] = record | {"warnings": [*map(_notice_from_2, record["warnings"])]}
     return {"attributes": attributes, "fitted": state["fitted"]}

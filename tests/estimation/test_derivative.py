@@ -12,9 +12,10 @@ from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.model.assembly import build_estimator
 
 
+@pytest.mark.parametrize("dispersion", [1, 0.5, 2])
 @pytest.mark.parametrize("name", ["plain", "visits", "arms", "death-centres-drug"])
-def test_predicts_the_fit_under_slightly_other_weights(name):
-    model = fit_world(draw_world(name, 0, 300), bandwidth=0.5)._model
+def test_predicts_the_fit_under_slightly_other_weights(name, dispersion):
+    model = fit_world(draw_world(name, 0, 300), bandwidth=0.5, dispersion=dispersion)._model
     estimator = build_estimator(model.subjects, model.settings, model.scaling)
     weights = model.subjects.weights
     system = estimator.equations(weights, estimator.exposures.start(weights))

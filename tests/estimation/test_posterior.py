@@ -3,14 +3,15 @@ import pytest
 from scipy import integrate, special, stats
 
 from rqr_plugin.estimation.levels import DEFAULT_TAUS
-from rqr_plugin.estimation.risk.posterior import Posterior, pack, prior_knots
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.risk.posterior import Posterior, prior_knots
 from rqr_plugin.estimation.risk.prior import paper_cells, tailed_cells
 
 TAUS = np.linspace(0.05, 0.95, 10)
 
 
 def posterior(count, exposure, curves, cells):
-    blocks = pack(np.ones((1, 1)), np.array([count]), np.array([exposure]))
+    blocks = Evidence(np.array([count]), np.array([exposure])).blocks(np.ones((1, 1)))
     return Posterior(blocks, 1, np.reshape(curves, (-1, 1)), cells)
 
 
@@ -73,9 +74,9 @@ def test_subjects_do_not_affect_their_neighbours():
     X = np.column_stack([np.ones(21), rng.normal(size=21)])
     counts, exposure, points = rng.poisson(5, 21) ** 2, rng.random(21), rng.normal(2, 2, (21, 6))
     curves, cells = rng.normal(1, 1, (len(TAUS), 2)), tailed_cells(TAUS, 0.05)
-    together = Posterior(pack(X, counts, exposure), 21, curves, cells).cdf(points)
+    together = Posterior.of(X, Evidence(counts, exposure), curves, cells).cdf(points)
     for i in range(21):
-        alone = Posterior(pack(X[[i]], counts[[i]], exposure[[i]]), 1, curves, cells)
+        alone = Posterior.of(X[[i]], Evidence(counts[[i]], exposure[[i]]), curves, cells)
         np.testing.assert_allclose(alone.cdf(points[[i]])[0], together[i], atol=1e-14)
 
 

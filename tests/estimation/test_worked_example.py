@@ -8,7 +8,8 @@ from helpers import frame
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.exposure.conditional import nelson_aalen, product_limit
-from rqr_plugin.estimation.risk.posterior import Posterior, pack
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.risk.posterior import Posterior
 from rqr_plugin.estimation.risk.prior import paper_cells
 from rqr_plugin.estimation.solvers.problem import Problem
 
@@ -41,7 +42,7 @@ def cdf_of_d(risk):
 
 def test_posterior():
     # Knots at 1 and 2 make the prior uniform on (0, 2].
-    blocks = pack(np.ones((2, 1)), np.array([1, 0]), np.ones(2))
+    blocks = Evidence(np.array([1, 0]), np.ones(2)).blocks(np.ones((2, 1)))
     risks = np.array([0.5, 1.0, 1.7, 2.0])
     found = Posterior(blocks, 2, CURVES, paper_cells(TAUS)).cdf(np.log([risks, risks]))
     np.testing.assert_allclose(found, [cdf_of_c(risks), cdf_of_d(risks)], atol=1e-12)
@@ -49,7 +50,7 @@ def test_posterior():
 
 
 def test_one_step():
-    problem = Problem(np.ones((2, 1)), np.array([1, 0]), np.ones(2), np.ones(2), TAUS)
+    problem = Problem(np.ones((2, 1)), Evidence(np.array([1, 0]), np.ones(2)), np.ones(2), TAUS)
     roots = [brentq(lambda r, t=tau: (cdf_of_c(r) + cdf_of_d(r)) / 2 - t, 0, 2) for tau in TAUS]
     assert E(problem.step(CURVES)).ravel() == pytest.approx(roots, abs=1e-9)
     assert roots == pytest.approx([0.5495, 1.1557], abs=5e-5)

@@ -65,8 +65,10 @@ def _work_backwards(
         if events[t] > 0 and product:
             value *= 1 - events[t] / so_far
         elif events[t] > 0:
-            jump = 0.0
-            for tied in range(int(events[t])):
+            # Sampling weights leave a part of an event over.
+            whole = int(events[t])
+            jump = (events[t] - whole) / max(so_far - whole, events[t] - whole, 1e-300)
+            for tied in range(whole):
                 jump += 1 / (so_far - tied)
             value *= np.exp(-jump)
         so_far -= events[t]

@@ -28,6 +28,7 @@ class FollowUp:
     strata: Ints  # each subject's, numbered from 0
     event_since: Floats | None = None  # for counts at visits, the time of the visit before
     deaths: Floats | None = None  # if a terminal event is declared, its time or NaN
+    last_seen: Floats | None = None  # when each was last known to be alive, where that is given
 
     @cached_property
     def event_subject(self) -> Ints:
@@ -72,8 +73,9 @@ class FollowUp:
 
     @cached_property
     def exits(self) -> Floats:
-        """When each subject died or was last seen. A death can fall in a gap, after ``ends``."""
-        return self.ends if self.deaths is None else np.fmax(self.ends, self.deaths)
+        """When each subject died or was last seen. In time off risk, that is after ``ends``."""
+        later = [times for times in (self.deaths, self.last_seen) if times is not None]
+        return np.fmax.reduce([self.ends, *later])
 
     @property
     def lengths(self) -> Floats:
@@ -193,6 +195,7 @@ class FollowUp:
             strata=self.strata[kept],
             event_since=None if self.event_since is None else self.event_since[events],
             deaths=None if self.deaths is None else self.deaths[kept],
+            last_seen=None if self.last_seen is None else self.last_seen[kept],
         )
 
     def with_visits(self, subject: Ints, start: Floats, stop: Floats, count: Ints) -> "FollowUp":
@@ -234,6 +237,7 @@ def from_rows(
     heads: Bools | None = None,
     strata: Ints | None = None,
     deaths: Floats | None = None,
+    last_seen: Floats | None = None,
 ) -> FollowUp:
     """Reduce rows that are sorted by subject and time and do not overlap.
 
@@ -254,4 +258,5 @@ def from_rows(
         window_z=np.empty((heads.sum(), 0)) if z is None else z,
         strata=np.zeros(n, dtype=np.int64) if strata is None else strata,
         deaths=deaths,
+        last_seen=last_seen,
     )

@@ -1,22 +1,17 @@
 """The hazard of a terminal event: dΛ(t)·exp(x'η + α·log γ).
 
-A subject is at risk of it from entry to exit, through any gaps. Having survived, or not,
-multiplies its likelihood by γ^(αδ)·exp(−c·γ^α), where δ is 1 for a death and
-c = exp(x'η)·{Λ(exit) − Λ(entry)}.
+A subject is at risk of it from entry to exit, through any gaps. Its cumulative hazard at a risk of
+1 is c = exp(x'η)·{Λ(exit) − Λ(entry)}.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.exposure.timeline import Timeline
-
-
-def survival_terms(hazards: Floats, died: Bools, link: float) -> Floats:
-    """(log c, δ, α) for each subject, which is how a posterior is told of survival."""
-    return np.column_stack([np.log(np.maximum(hazards, 1e-100)), died, np.full(len(died), link)])
+from rqr_plugin.estimation.likelihood.survival import Survival
 
 
 @dataclass(frozen=True)
@@ -33,8 +28,8 @@ class Terminal:
         before, after = (self.timeline.locate(t).read(self.cumulative) for t in (start, stop))
         return (after - before) * np.exp(X @ self.coefficients)
 
-    def terms(self, X: Floats, follow_up: FollowUp) -> Floats:
-        """The `survival_terms` of these subjects."""
+    def survival(self, X: Floats, follow_up: FollowUp) -> Survival:
+        """What these subjects lived through, and who died."""
         hazards = self.hazards(X, np.nan_to_num(follow_up.entries), np.nan_to_num(follow_up.exits))
         hazards[np.isnan(follow_up.entries)] = 0.0
-        return survival_terms(hazards, follow_up.died, self.link)
+        return Survival(hazards, follow_up.died, self.link)

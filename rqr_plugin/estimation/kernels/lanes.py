@@ -3,7 +3,7 @@
 numba's automatic vectoriser gives up on sorting, searching and ``exp``, which are most of
 the posterior. This type maps to an LLVM vector, which LLVM lowers to whatever the processor
 has. Arithmetic works as on floats, and a plain number stands for itself in every lane.
-Nothing here checks bounds, and none of it runs outside a compiled function.
+Nothing here checks bounds, and only the last two functions run outside compiled code.
 """
 
 import operator
@@ -99,6 +99,34 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def gather(typing: Any, array: Any, places: Any, offset: Any) -> Any:
+    """Read ``array[place + offset]`` in each lane, where ``places`` are whole numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        data = builder.gep(data, [context.cast(builder, args[2], signature.args[2], types.intp)])
+        indices = builder.fptosi(args[1], ir.VectorType(ir.IntType(32), WIDTH))
+        found = ir.Constant(_FLOATS, None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
+            found = builder.insert_element(found, value, lane)
+        return found
+
+    return _lanes(array, places, offset), generate
+
+
+@intrinsic
+def floor(typing: Any, value: Any) -> Any:
+    """Round down numbers from 0 to two billion."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = builder.fptosi(args[0], ir.VectorType(ir.IntType(32), WIDTH))
+        return builder.sitofp(whole, _FLOATS)
+
+    return _lanes(value), generate
+
+
+@intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """Put one number in every lane."""
     return _lanes(number), lambda *call: _vectors(*call)[0]
@@ -177,3 +205,17 @@ def scratch(rows: int) -> Floats:
     """Zeroed room for ``rows`` vectors, each within one cache line."""
     raw = np.zeros((rows + 1) * WIDTH)
     return raw[-(np.int64(raw.ctypes.data) // 8) % WIDTH :]
+
+
+def to_lanes(values: Floats) -> Floats:
+    """(subjects, q) as (blocks, q, 8), filled up with copies of the last subject."""
+    n, q = values.shape
+    padded = np.empty((-(-n // WIDTH) * WIDTH, q))
+    padded[:n] = values
+    padded[n:] = values[-1]
+    return np.ascontiguousarray(padded.reshape(len(padded) // WIDTH, WIDTH, q).transpose(0, 2, 1))
+
+
+def from_lanes(values: Floats, n: int) -> Floats:
+    """The inverse of `to_lanes`."""
+    return values.transpose(0, 2, 1).reshape(len(values) * WIDTH, values.shape[1])[:n]

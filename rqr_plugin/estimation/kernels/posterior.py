@@ -1,13 +1,13 @@
 """The closed-form posterior of log risk, for one block of eight subjects at a time.
 
-This is the paper's (6): the Poisson likelihood (7) times a prior (8) that is uniform in the risk
-between neighbouring knots. Write u for the log of risk · exposure / (count + 1), L for the
-likelihood as a density in u, I for its integral and E for exp(u). Cell j then has the mass
+This is the paper's (6): the count's likelihood times a prior (8) that is uniform in the risk
+between neighbouring knots. With u and L as in ``count_likelihood.py``, write I for the integral of
+L, and E for exp(u). Cell j then has the mass
 
     Mⱼ = hⱼ·(Iⱼ − Iⱼ₋₁),    hⱼ = prior massⱼ / (Eⱼ − Eⱼ₋₁),
 
 and within it the distribution function is proportional to ``base + h * I(u)``. With a terminal
-event, hⱼ also has the factor γ^(αδ)·exp(−c·γ^α) at the cell's middle.
+event, hⱼ also has the factor of ``death_factor.py``, taken at the cell's middle.
 """
 
 from typing import NamedTuple
@@ -16,19 +16,25 @@ import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.kernels.compiled import helper, inlined, kernel
-from rqr_plugin.estimation.kernels.incomplete_gamma import (
+from rqr_plugin.estimation.kernels.count_likelihood import (
+    DISPERSION,
+    LOG_AT_CENTRE,
     ROW_LENGTH,
-    SHAPE,
-    TOTAL,
-    integral,
+    SCORE_OFFSET,
+    integrate,
     log_density,
+)
+from rqr_plugin.estimation.kernels.death_factor import (
+    death_inputs,
+    expected_deaths,
+    factor,
+    link_score,
 )
 from rqr_plugin.estimation.kernels.knots import Cells, place_knots
 from rqr_plugin.estimation.kernels.lanes import (
     WIDTH,
     Lanes,
     any_less,
-    exp,
     load,
     maximum,
     minimum,
@@ -52,7 +58,8 @@ class Blocks(NamedTuple):
     weights: Floats  # (blocks, 8), summing to 1
     rows: Ints  # (blocks, 8): each subject's row of `table`
     table: Floats  # (distinct counts, ROW_LENGTH)
-    survival: Floats  # (blocks, 3, 8): log c, δ and α; empty without a terminal event
+    splines: Floats  # those of all the rows; empty for Poisson counts
+    survival: Floats  # (blocks, DEATH_INPUTS, 8); empty without a terminal event
 
 
 class BlockPosterior(NamedTuple):
@@ -65,13 +72,14 @@ class BlockPosterior(NamedTuple):
     peaks: Floats  # L
     base: Floats
     slope: Floats  # h
+    deaths: Floats  # `expected_deaths` at the middle of each cell
     totals: Floats  # the log of the level by which L is scaled, and the sum of the masses
 
 
 @inlined
 def room_for(size: int) -> int:
     """How many vectors a posterior with ``size`` knots takes up."""
-    return ROW_LENGTH + 6 * (size + 1) + 2
+    return ROW_LENGTH + 7 * (size + 1) + 2
 
 
 @helper
@@ -88,6 +96,7 @@ def view(room: Floats, size: int) -> BlockPosterior:
         rest[4 * step :],
         rest[5 * step :],
         rest[6 * step :],
+        rest[7 * step :],
     )
 
 
@@ -113,21 +122,17 @@ def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: BlockP
 
     size = len(masses)
     offset = load(blocks.offsets, block)
-    peak = minimum(load(knots, size - 1) + offset, 0.0)
-    level = log_density(constants, peak, exp(peak))
-    # Short loops let the processor overlap the long chains of neighbouring knots.
-    for j in range(size):
-        store(edges, j, exp(load(knots, j) + offset))
-    for j in range(size):
-        area, density = integral(constants, load(knots, j) + offset, load(edges, j), level)
-        store(areas, j, area)
-        store(work.peaks, j, density)
-        store(slope, j, spread(masses[j]))
+    level = log_density(constants, blocks.splines, minimum(load(knots, size - 1) + offset, 0.0))
+    integrate(constants, blocks.splines, size, knots, offset, level, edges, areas, work.peaks)
     if len(blocks.survival):
-        hazard, died = load(blocks.survival, 3 * block), load(blocks.survival, 3 * block + 1)
+        death = death_inputs(blocks.survival, block)
         for j in range(size):
-            power = load(blocks.survival, 3 * block + 2) * middle(knots, j)
-            store(slope, j, masses[j] * exp(died * power - exp(hazard + power)))
+            store(work.deaths, j, expected_deaths(death, middle(knots, j)))
+        for j in range(size):
+            store(slope, j, masses[j] * factor(death, middle(knots, j), load(work.deaths, j)))
+    else:
+        for j in range(size):
+            store(slope, j, spread(masses[j]))
 
     total = last_edge = last_area = spread(0.0)
     for j in range(size):
@@ -145,7 +150,8 @@ def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: BlockP
 
 @helper
 def read(
-    offset: Lanes,
+    blocks: Blocks,
+    block: int,
     work: BlockPosterior,
     size: int,
     count: int,
@@ -156,12 +162,8 @@ def read(
     """Evaluate the distribution function and the density at the first ``count`` points."""
     constants, knots, base, slope = work.constants, work.knots, work.base, work.slope
     level, scale = load(work.totals, 0), 1.0 / load(work.totals, 1)
-    for k in range(count):
-        store(cdf, k, exp(load(points, k) + offset))
-    for k in range(count):
-        area, height = integral(constants, load(points, k) + offset, load(cdf, k), level)
-        store(cdf, k, area)
-        store(density, k, height)
+    offset = load(blocks.offsets, block)
+    integrate(constants, blocks.splines, count, points, offset, level, cdf, cdf, density)
 
     # Points mostly rise, so each search starts in the cell where the last one ended.
     cell = 0
@@ -169,39 +171,41 @@ def read(
         point = load(points, k)
         while cell > 0 and any_less(point, load(knots, cell - 1)):
             cell -= 1
-        intercept, factor = load(base, cell), load(slope, cell)
+        intercept, height = load(base, cell), load(slope, cell)
         while cell < size and any_less(load(knots, cell), point):
             knot = load(knots, cell)
             cell += 1
             intercept = where_less(knot, point, load(base, cell), intercept)
-            factor = where_less(knot, point, load(slope, cell), factor)
-        store(cdf, k, (intercept + factor * load(cdf, k)) * scale)
-        store(density, k, factor * load(density, k) * scale)
+            height = where_less(knot, point, load(slope, cell), height)
+        store(cdf, k, (intercept + height * load(cdf, k)) * scale)
+        store(density, k, height * load(density, k) * scale)
 
 
 @helper
 def posterior_means(
     blocks: Blocks, block: int, work: BlockPosterior, size: int, out: Floats
 ) -> None:
-    """Fill ``out`` with R = E[γ·e], A = E[c·γ^α] and V = E[(δ − c·γ^α)·log γ].
+    """Fill ``out`` with R, A = E[c·γ^α] and V = E[(δ − c·γ^α)·log γ].
 
-    They are a subject's expected events, its expected deaths and its score for the link.
-    Since L' = (m + 1 − γe)·L, R is m + 1 − Σ hⱼ·(Lⱼ − Lⱼ₋₁) / ΣM.
+    They are a subject's expected events, its expected deaths and its score for the link. R is the
+    count m, less φ times the score for log exposure, so it has the mean of m under any law. That is
+    m + φ − φ·Σ hⱼ·(Lⱼ − Lⱼ₋₁) / ΣM. For Poisson counts it is the posterior mean of γ·e.
     """
     fall = deaths = score = last_peak = last_area = spread(0.0)
     for j in range(size):
         fall = fall + load(work.slope, j) * (load(work.peaks, j) - last_peak)
         last_peak = load(work.peaks, j)
     if len(blocks.survival):
-        hazard, died = load(blocks.survival, 3 * block), load(blocks.survival, 3 * block + 1)
+        death = death_inputs(blocks.survival, block)
         for j in range(size):
             mass = load(work.slope, j) * maximum(load(work.areas, j) - last_area, 0.0)
-            last_area, risk = load(work.areas, j), middle(work.knots, j)
-            expected = exp(hazard + load(blocks.survival, 3 * block + 2) * risk)
+            last_area, expected = load(work.areas, j), load(work.deaths, j)
             deaths = deaths + mass * expected
-            score = score + mass * (died - expected) * risk
-    scale = 1.0 / load(work.totals, 1)
-    store(out, 0, maximum(load(work.constants, SHAPE) - fall * scale, 0.0))
+            score = score + mass * link_score(death, middle(work.knots, j), expected)
+    constants, scale = work.constants, 1.0 / load(work.totals, 1)
+    events = load(constants, SCORE_OFFSET) - load(constants, DISPERSION) * fall * scale
+    # Under another law, R may well be negative.
+    store(out, 0, events if len(blocks.splines) else maximum(events, 0.0))
     store(out, 1, deaths * scale)
     store(out, 2, score * scale)
 
@@ -224,7 +228,7 @@ def evaluate(
     """Replace ``points`` (blocks, q, 8) by the posterior distribution function at them.
 
     ``likelihood`` (blocks, 8) receives the log marginal probability of each count, times the mean
-    of γ^(αδ)·exp(−c·γ^α) with a terminal event.
+    of the factor for death.
     """
     count, size = points.shape[1], len(cells.masses)
     work = view(scratch(room_for(size)), size)
@@ -233,12 +237,12 @@ def evaluate(
         build(blocks, block, curves, cells, work)
         for k in range(count):
             store(asked, k, load(points, block * count + k))
-        read(load(blocks.offsets, block), work, size, count, asked, cdf, density)
+        read(blocks, block, work, size, count, asked, cdf, density)
         for k in range(count):
             store(points, block * count + k, minimum(maximum(load(cdf, k), 0.0), 1.0))
         for lane in range(WIDTH):
-            unit = work.constants[SHAPE * WIDTH + lane] * work.constants[TOTAL * WIDTH + lane]
-            likelihood[block, lane] = work.totals[lane] + np.log(work.totals[WIDTH + lane] / unit)
+            level = work.totals[lane] + work.constants[LOG_AT_CENTRE * WIDTH + lane]
+            likelihood[block, lane] = level + np.log(work.totals[WIDTH + lane])
 
 
 @kernel

@@ -8,9 +8,10 @@ import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.kernels.compiled import helper, kernel
-from rqr_plugin.estimation.kernels.incomplete_gamma import SHAPE
+from rqr_plugin.estimation.kernels.count_likelihood import DISPERSION, SCORE_OFFSET, log_slope
+from rqr_plugin.estimation.kernels.death_factor import death_inputs, link_score, slopes_in_log_risk
 from rqr_plugin.estimation.kernels.knots import MAX_UPPER_SCALE, Cells
-from rqr_plugin.estimation.kernels.lanes import WIDTH, exp, load, maximum, scratch, spread, store
+from rqr_plugin.estimation.kernels.lanes import WIDTH, load, maximum, scratch, spread, store
 from rqr_plugin.estimation.kernels.posterior import (
     MEANS,
     BlockPosterior,
@@ -35,20 +36,19 @@ def _cell_terms(
     blocks: Blocks, block: int, work: BlockPosterior, size: int, means: Floats, terms: Floats
 ) -> None:
     """Differentiate each cell's share of the mass, and of R, A and V, in its two knots."""
-    hazard = died = link = spread(0.0)
-    if len(blocks.survival):
-        hazard, died = load(blocks.survival, 3 * block), load(blocks.survival, 3 * block + 1)
-        link = load(blocks.survival, 3 * block + 2)
-    shape, scale = load(work.constants, SHAPE), 1.0 / load(work.totals, 1)
-    below = last_edge = last_area = last_peak = spread(0.0)
+    death, constants = death_inputs(blocks.survival, block), work.constants
+    offset, scale = load(blocks.offsets, block), 1.0 / load(work.totals, 1)
+    below = last_edge = last_area = last_peak = last_lean = spread(0.0)
     for j in range(size):
         edge, area, peak = load(work.edges, j), load(work.areas, j), load(work.peaks, j)
         height, risk = load(work.slope, j) * scale, middle(work.knots, j)
         mass, rise = height * maximum(area - last_area, 0.0), height * (peak - last_peak)
-        expected = exp(hazard + link * risk)
+        expected = load(work.deaths, j) if len(blocks.survival) else spread(0.0)
+        factor_slope, deaths_slope, score_slope = slopes_in_log_risk(death, risk, expected)
+        lean = log_slope(constants, blocks.splines, load(work.knots, j) + offset, edge)
         # Either knot moves the middle half as far, but the first cell has only one knot.
         half, width = 0.5 if j else 1.0, maximum(edge - last_edge, 1e-150)
-        tilt = half * link * (died - expected)
+        tilt = half * factor_slope
         at = j * _TERMS
         store(terms, at + _BELOW, below)
         store(terms, at + _LOW, tilt + last_edge / width)
@@ -59,20 +59,22 @@ def _cell_terms(
             log_height = load(terms, at + _HIGH - side)
             gained = 0.0 - height * last_peak if side else height * peak
             moved = gained + mass * log_height
-            bend = gained * shape * (1.0 - (last_edge if side else edge)) + rise * log_height
+            bend = gained * (last_lean if side else lean) + rise * log_height
             if side == 0:
                 store(terms, at + _TOP, moved)
             changes = (
                 moved,
-                moved * (shape - load(means, 0)) - bend,
-                moved * (expected - load(means, 1)) + half * mass * link * expected,
-                moved * ((died - expected) * risk - load(means, 2))
-                + half * mass * (died - expected * (1.0 + link * risk)),
+                moved * (load(constants, SCORE_OFFSET) - load(means, 0))
+                - load(constants, DISPERSION) * bend,
+                moved * (expected - load(means, 1)) + half * mass * deaths_slope,
+                moved * (link_score(death, risk, expected) - load(means, 2))
+                + half * mass * score_slope,
             )
             for term in range(1 + MEANS):
                 place = at - side * _TERMS + _TOTAL + term
                 store(terms, place, load(terms, place) + changes[term])
         below, last_edge, last_area, last_peak = below + mass, edge, area, peak
+        last_lean = lean
 
 
 @helper
@@ -194,7 +196,7 @@ def sweep(
     for block in range(len(x)):
         build(blocks, block, curves, cells, work)
         fitted_values(x, block, trials, points)
-        read(load(blocks.offsets, block), work, size, levels, points, cdf, density)
+        read(blocks, block, work, size, levels, points, cdf, density)
         posterior_means(blocks, block, work, size, own)
         at = (2 * levels + MEANS) * block
         for k in range(levels):

@@ -81,7 +81,7 @@ def _moments(
             if fresh and len(means):
                 posterior_means(blocks, block, work, size, means[block * MEANS * WIDTH :])
             fitted_values(x, block, trials, points)
-            read(load(blocks.offsets, block), work, size, count, points, cdf[at:], density[at:])
+            read(blocks, block, work, size, count, points, cdf[at:], density[at:])
         for g in range(members, _GROUP):
             store(products, g, spread(0.0))
 

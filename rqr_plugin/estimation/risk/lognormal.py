@@ -3,22 +3,22 @@
 import numpy as np
 from scipy.special import ndtri
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.likelihood.evidence import Evidence
 
 
-def lognormal_curves(
-    X: Floats, counts: Ints, exposure: Floats, weights: Floats, taus: Floats
-) -> Floats:
+def lognormal_curves(X: Floats, evidence: Evidence, weights: Floats, taus: Floats) -> Floats:
     """Curves with constant slopes and a normal intercept, by penalised quasi-likelihood.
 
     Each subject has a log risk of its own, so one extreme count cannot drag the slopes.
     """
-    shares = weights / weights.sum()
+    shares, counts, exposure = weights / weights.sum(), evidence.counts, evidence.exposure
+    dispersion = evidence.law.dispersion
     log_risk, variance = np.log((counts + 0.5) / exposure), 1.0
     for _ in range(10):
         expected = exposure * np.exp(log_risk)
         response = log_risk + (counts - expected) / expected
-        precision = 1 / (variance + 1 / expected)
+        precision = 1 / (variance + dispersion / expected)
         weighted = X.T * (shares * precision)
         location = np.linalg.lstsq(weighted @ X, weighted @ response, rcond=None)[0]
         residual = response - X @ location
@@ -26,7 +26,7 @@ def lognormal_curves(
         log_risk = log_risk + np.clip(step, -2.0, 2.0)
         variance *= (shares @ (precision * residual) ** 2) / (shares @ precision)
         # No frailty at all is nearly a fixed point, which the iteration would be slow to leave.
-        variance = min(max(variance, 0.1 / (shares @ counts)), 9.0)
+        variance = min(max(variance, 0.1 * dispersion / (shares @ counts)), 9.0)
     curves = np.tile(location, (len(taus), 1))
     curves[:, 0] += np.sqrt(variance) * ndtri(taus)
     return curves

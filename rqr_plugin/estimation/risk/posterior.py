@@ -6,48 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.estimation.kernels.incomplete_gamma import count_row
-from rqr_plugin.estimation.kernels.lanes import WIDTH
+from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.kernels.lanes import WIDTH, from_lanes, to_lanes
 from rqr_plugin.estimation.kernels.posterior import Blocks, evaluate, fill_knots
+from rqr_plugin.estimation.likelihood.evidence import NO_EXPOSURE, Evidence
 from rqr_plugin.estimation.risk.prior import Cells
-
-
-def to_lanes(values: Floats) -> Floats:
-    """(subjects, q) as (blocks, q, 8), filled up with copies of the last subject."""
-    n, q = values.shape
-    padded = np.empty((-(-n // WIDTH) * WIDTH, q))
-    padded[:n] = values
-    padded[n:] = values[-1]
-    return np.ascontiguousarray(padded.reshape(len(padded) // WIDTH, WIDTH, q).transpose(0, 2, 1))
-
-
-def from_lanes(values: Floats, n: int) -> Floats:
-    """The inverse of `to_lanes`."""
-    return values.transpose(0, 2, 1).reshape(len(values) * WIDTH, values.shape[1])[:n]
-
-
-def pack(
-    X: Floats,
-    counts: Ints,
-    exposure: Floats,
-    weights: Floats | None = None,
-    survival: Floats | None = None,
-) -> Blocks:
-    """Lay subjects out for the kernels. With a terminal event, give their ``survival_terms``."""
-    n = len(counts)
-    order = np.minimum(np.arange(-(-n // WIDTH) * WIDTH), n - 1)
-    distinct = np.unique(counts)
-    shares = np.zeros(len(order))
-    shares[:n] = 1 / n if weights is None else weights / weights.sum()
-    return Blocks(
-        to_lanes(X),
-        np.log(exposure / (counts + 1.0))[order].reshape(-1, WIDTH),
-        shares.reshape(-1, WIDTH),
-        distinct.searchsorted(counts)[order].reshape(-1, WIDTH),
-        np.array([count_row(count) for count in distinct.tolist()]),
-        np.empty((0, 3, WIDTH)) if survival is None else to_lanes(survival),
-    )
 
 
 def prior_knots(X: Floats, curves: Floats, cells: Cells) -> Floats:
@@ -105,6 +68,19 @@ class Posterior(LogRisks):
     curves: Floats
     cells: Cells
 
+    @classmethod
+    def of(
+        cls,
+        X: Floats,
+        evidence: Evidence,
+        curves: Floats,
+        cells: Cells,
+        *,
+        size_biased: bool = False,
+    ) -> "Posterior":
+        """Given this evidence. With ``size_biased``, each risk is weighted by itself."""
+        return cls(evidence.blocks(X, size_biased=size_biased), len(X), curves, cells)
+
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         lanes = to_lanes(points)
         likelihood = np.empty((len(lanes), WIDTH))
@@ -119,6 +95,15 @@ class Posterior(LogRisks):
     def log_likelihood(self) -> Floats:
         """The log marginal probability of each subject's count."""
         return self._evaluate(np.empty((self.n, 0)))[1]
+
+
+def posterior_mean(X: Floats, evidence: Evidence, curves: Floats, cells: Cells) -> Floats:
+    """Each subject's mean risk, given the evidence."""
+    plain, biased = (
+        Posterior.of(X, evidence, curves, cells, size_biased=size_biased).log_likelihood()
+        for size_biased in (False, True)
+    )
+    return np.exp(biased - plain) / np.maximum(evidence.exposure, NO_EXPOSURE)
 
 
 class MixedPosterior(LogRisks):

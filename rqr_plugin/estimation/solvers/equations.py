@@ -18,12 +18,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.exposure.pieces import PRIOR_SPREAD, Pieces
-from rqr_plugin.estimation.exposure.terminal import survival_terms
+from rqr_plugin.estimation.kernels.count_likelihood import CENTRE
 from rqr_plugin.estimation.kernels.knots import Cells
+from rqr_plugin.estimation.kernels.lanes import to_lanes
 from rqr_plugin.estimation.kernels.posterior import Blocks
-from rqr_plugin.estimation.risk.posterior import pack, to_lanes
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.likelihood.survival import Survival
 from rqr_plugin.estimation.risk.smoothing import Smoother
 
 # Identical subjects are looked for only where there are this many.
@@ -42,7 +44,7 @@ class DeathRate(NamedTuple):
     """The hazard of a terminal event. Unless it is ``linked``, α stays at 0."""
 
     pieces: Pieces
-    died: Floats
+    died: Bools
     linked: bool
 
 
@@ -62,24 +64,26 @@ class State(NamedTuple):
     exposure: Floats
     drift: Floats  # each subject's κ
     hazards: Floats  # c
-    survival: Floats | None
     blocks: Blocks  # of the distinct subjects that have weight
 
 
 @dataclass(frozen=True)
 class Equations:
-    """With ``events``, ``exposure`` is only a first guess."""
+    """``events`` and ``deaths``, if given, take over the evidence's exposure and survival."""
 
     X: Floats
-    counts: Ints
-    exposure: Floats
+    evidence: Evidence
     weights: Floats
     taus: Floats
     cells: Cells
     smoother: Smoother
-    survival: Floats | None = None  # fixed `survival_terms`, where there is no ``deaths``
     events: EventRate | None = None
     deaths: DeathRate | None = None
+
+    @property
+    def exposure(self) -> Floats:
+        """Each subject's exposure, or the first guess at it."""
+        return self.evidence.exposure
 
     @cached_property
     def places(self) -> Unknowns:
@@ -115,9 +119,9 @@ class Equations:
         used = np.flatnonzero(self.weights * self.exposure)
         member, rows = np.zeros(len(self.X), dtype=np.int64), np.arange(len(used))
         member[used] = rows
-        if len(used) < _MERGE_FROM or self.has_rates or self.survival is not None:
+        if len(used) < _MERGE_FROM or self.has_rates or self.evidence.survival is not None:
             return used, member
-        facts = [values[used] for values in (self.counts, self.exposure, *self.X.T[1:])]
+        facts = [values[used] for values in (self.evidence.kinds, self.exposure, *self.X.T[1:])]
         sets = pd.factorize(sum(fact * np.sqrt(j + np.pi) for j, fact in enumerate(facts)))[0]
         first = np.zeros(sets.max() + 1, dtype=np.int64)
         first[sets] = rows
@@ -135,9 +139,8 @@ class Equations:
     @cached_property
     def _blocks(self) -> Blocks:
         rows, member = self.merged
-        survival = None if self.survival is None else self.survival[rows]
         shares = np.bincount(member, self.shares, len(rows))
-        return pack(self.X[rows], self.counts[rows], self.exposure[rows], shares, survival)
+        return self.evidence.only(rows).blocks(self.X[rows], shares)
 
     @cached_property
     def targets(self) -> Floats:
@@ -154,23 +157,18 @@ class Equations:
     def state(self, u: Floats) -> State:
         """Work out the curves, exposures and hazards."""
         curves = u[self.places.curves].reshape(len(self.taus), -1)
-        exposure, survival, blocks, rows = (
-            self.exposure,
-            self.survival,
-            self._blocks,
-            self.merged[0],
-        )
+        exposure, blocks, rows = self.exposure, self._blocks, self.merged[0]
         drift = hazards = np.ones(1)
         if self.events is not None:
             drift = np.exp(self.log_drift(u))[self.events.strata]
             exposure = self.events.pieces.exposures(u[self.places.events]) / drift
-            offsets = np.log(exposure[rows] / (self.counts[rows] + 1.0))
-            blocks = blocks._replace(offsets=to_lanes(offsets[:, None])[:, 0])
+            centres = blocks.table[blocks.rows, CENTRE]
+            blocks = blocks._replace(offsets=np.log(to_lanes(exposure[rows, None])[:, 0] / centres))
         if self.deaths is not None:
             hazards = self.deaths.pieces.exposures(u[self.places.deaths])
-            survival = survival_terms(hazards, self.deaths.died, u[self.places.link].sum())
-            blocks = blocks._replace(survival=to_lanes(survival[rows]))
-        return State(curves, exposure, drift, hazards, survival, blocks)
+            survival = Survival(hazards, self.deaths.died, u[self.places.link].sum())
+            blocks = blocks._replace(survival=to_lanes(survival.only(rows).inputs()))
+        return State(curves, exposure, drift, hazards, blocks)
 
     def rate_residuals(self, u: Floats, state: State, means: Floats) -> Floats:
         """The left sides of the rates' equations, given each subject's R, A and V."""

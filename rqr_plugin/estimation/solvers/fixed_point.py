@@ -26,10 +26,9 @@ from rqr_plugin.estimation.kernels.advance import (
     new_iteration,
     run_curves,
 )
-from rqr_plugin.estimation.kernels.lanes import WIDTH
+from rqr_plugin.estimation.kernels.lanes import WIDTH, from_lanes
 from rqr_plugin.estimation.kernels.posterior import MEANS
 from rqr_plugin.estimation.kernels.weighted_step import allocate, newton_step, require_solved
-from rqr_plugin.estimation.risk.posterior import from_lanes
 from rqr_plugin.estimation.solvers.derivative import Derivative, rate_information, with_link
 from rqr_plugin.estimation.solvers.equations import Equations
 
@@ -103,7 +102,7 @@ def _sample(equations: Equations) -> Equations:
     if stride < 2 or equations.has_rates:
         return equations
     X, weights = equations.X[rows], np.bincount(member, equations.shares, len(rows))
-    order = np.lexsort((X.sum(axis=1), equations.counts[rows]))
+    order = np.lexsort((X.sum(axis=1), equations.evidence.counts[rows]))
     # Sampled in proportion to weight, with outlying covariates more likely still.
     sizes = weights * (X**2).sum(axis=1)
     chance = np.minimum(sizes / sizes.mean() / stride, 1.0)

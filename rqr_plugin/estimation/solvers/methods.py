@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rqr_plugin.arrays import Floats, Ints, weighted_mean
+from rqr_plugin.arrays import Floats, weighted_mean
+from rqr_plugin.estimation.likelihood.evidence import Evidence
 from rqr_plugin.estimation.risk.lognormal import lognormal_curves
 from rqr_plugin.estimation.risk.posterior import Posterior
 from rqr_plugin.estimation.risk.prior import Cells, paper_cells, tailed_cells
@@ -38,36 +39,35 @@ def paper(problem: Problem) -> Solution:
     return Solution(curves, False, limit)
 
 
-def least_spread(bandwidth: float, mean_count: float) -> float:
+def least_spread(bandwidth: float, mean_count: float, dispersion: float) -> float:
     """The smallest standard deviation of log risk that a smoothed prior may have.
 
     A prior with no spread is a fixed point wherever it lies, so with no frailty the slopes
     would stay where they started. This floor is below the spread that the counts can detect.
     """
-    return bandwidth / 3 / float(np.sqrt(mean_count))
+    return bandwidth / 3 / float(np.sqrt(mean_count / dispersion))
 
 
 def smoothed_equations(
     X: Floats,
-    counts: Ints,
-    exposure: Floats,
+    evidence: Evidence,
     weights: Floats,
     taus: Floats,
     bandwidth: float,
     **parts: Any,
 ) -> Equations:
     """The equations of the smoothed method; ``parts`` are further fields of them."""
-    mean_count = weighted_mean(counts, weights * (exposure > 0))
-    cells = tailed_cells(taus, least_spread(bandwidth, mean_count))
+    mean_count = weighted_mean(evidence.counts, weights * (evidence.exposure > 0))
+    cells = tailed_cells(taus, least_spread(bandwidth, mean_count, evidence.law.dispersion))
     smooth = Smoother(smoother(taus, bandwidth))
-    return Equations(X, counts, exposure, weights, taus, cells, smooth, **parts)
+    return Equations(X, evidence, weights, taus, cells, smooth, **parts)
 
 
 def cold_start(equations: Equations) -> Floats:
     """A log-normal frailty fit, with the crude rates."""
     rows, member = equations.merged
     weights = np.bincount(member, equations.shares, len(rows))
-    given = (equations.X[rows], equations.counts[rows], equations.exposure[rows], weights)
+    given = (equations.X[rows], equations.evidence.only(rows), weights)
     return equations.start(lognormal_curves(*given, equations.taus))
 
 
@@ -77,14 +77,15 @@ def replicate_tolerance(equations: Equations, curves: Floats) -> float:
     Of the counts' variance, let a share s be due to frailty. A plain step covers about s of the
     distance to the fixed point, so it must be that much smaller before the end is near.
     """
-    signal = curves[:, 0].var() * weighted_mean(equations.counts, equations.weights)
+    mean_count = weighted_mean(equations.evidence.counts, equations.weights)
+    signal = curves[:, 0].var() * mean_count / equations.evidence.law.dispersion
     return max(float(5e-3 * signal / (1 + signal) / np.sqrt(equations.weights.sum())), 1e-5)
 
 
 def smoothed(problem: Problem) -> Solution:
     """The fixed point of a weighted step, under a prior with tails, and then a smoother."""
-    given = (problem.X, problem.counts, problem.exposure, problem.weights, problem.taus)
-    equations = smoothed_equations(*given, problem.bandwidth, survival=problem.survival)
+    given = (problem.X, problem.evidence, problem.weights, problem.taus)
+    equations = smoothed_equations(*given, problem.bandwidth)
     cells, tolerance, curves = equations.cells, TOLERANCE, problem.initial
     if problem.nearby is not None:
         curves, tolerance = problem.nearby, replicate_tolerance(equations, problem.nearby)

@@ -16,7 +16,8 @@ from rqr_plugin.estimation.kernels.weighted_step import (
     newton_step,
     require_solved,
 )
-from rqr_plugin.estimation.risk.posterior import Posterior, pack
+from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.risk.posterior import Posterior
 from rqr_plugin.estimation.risk.prior import Cells, paper_cells
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.grid import GridSolver, Regression, grid_regression
@@ -40,8 +41,7 @@ class Problem:
     """
 
     X: Floats
-    counts: Ints
-    exposure: Floats
+    evidence: Evidence
     weights: Floats
     taus: Floats
     bandwidth: float = 0.0
@@ -52,13 +52,22 @@ class Problem:
     initial: Floats | None = None  # the user's starting curves
     nearby: Floats | None = None  # in a replicate, the estimate from the full data
     on_step: Callable[["Step"], None] | None = None
-    survival: Floats | None = None  # with a terminal event, each subject's `survival_terms`
     scaling: Scaling | None = None  # how X was made from the user's covariates
+
+    @property
+    def counts(self) -> Ints:
+        """Each subject's number of events."""
+        return self.evidence.counts
+
+    @property
+    def exposure(self) -> Floats:
+        """Each subject's exposure."""
+        return self.evidence.exposure
 
     @cached_property
     def blocks(self) -> Blocks:
         """The subjects, laid out for the kernels."""
-        return pack(self.X, self.counts, self.exposure, self.weights, self.survival)
+        return self.evidence.blocks(self.X, self.weights)
 
     @cached_property
     def targets(self) -> Floats:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rqr_plugin.arrays import Floats, chunks
-from rqr_plugin.estimation.kernels.lanes import WIDTH
+from rqr_plugin.estimation.kernels import death_factor
+from rqr_plugin.estimation.kernels.lanes import WIDTH, from_lanes
 from rqr_plugin.estimation.kernels.posterior import MEANS, Blocks
 from rqr_plugin.estimation.kernels.sweep import sweep
-from rqr_plugin.estimation.risk.posterior import from_lanes
 from rqr_plugin.estimation.solvers.equations import Equations, State
 
 MapFunction = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -24,8 +24,8 @@ _NO_SLOPES = np.empty((0, 0, 0))
 
 
 def _part(blocks: Blocks, part: slice) -> Blocks:
-    x, offsets, weights, rows, table, survival = blocks
-    return Blocks(x[part], offsets[part], weights[part], rows[part], table, survival[part])
+    x, offsets, weights, rows, table, splines, survival = blocks
+    return Blocks(x[part], offsets[part], weights[part], rows[part], table, splines, survival[part])
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class Terms:
         if nudged == EXPOSURE:
             blocks = blocks._replace(offsets=blocks.offsets + _NUDGE)
         else:
-            nudge = _NUDGE * np.array([nudged == HAZARD, 0, nudged == LINK])
+            nudge = np.zeros(death_factor.DEATH_INPUTS)
+            nudge[death_factor.LOG_HAZARD if nudged == HAZARD else death_factor.LINK] = _NUDGE
             blocks = blocks._replace(survival=blocks.survival + nudge[:, None])
         slopes = np.empty_like(values)
 

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rqr_plugin.data.columns.values import EventCoding
@@ -21,15 +20,17 @@ from rqr_plugin.fitters.quantile.prediction import QuantilePrediction
 from rqr_plugin.fitters.quantile.report import QuantileReport
 from rqr_plugin.fitters.quantile.results import QuantileResults
 from rqr_plugin.limits import MAX_REPLICATES
-from rqr_plugin.model.choices import choose_baseline, choose_horizon, choose_link
+from rqr_plugin.model.choices import choose_baseline, choose_dispersion, choose_horizon, choose_link
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.fitting import fit_model
 from rqr_plugin.model.resampling import RESAMPLING
 from rqr_plugin.model.settings import (
     Settings,
+    check_dispersion,
     check_options,
     check_size,
     finite_number,
+    is_whole,
     seed_from,
     whole_number,
 )
@@ -83,6 +84,10 @@ class RecurrentQuantileFitter(
     resampling : {"auto", "refit", "linearised"}, default "auto"
         Whether each replicate is fitted again, or all come from one derivative. ``"auto"``
         linearises from 4,000 subjects, unless the data show that to be unsafe.
+    dispersion : float, default 1.0
+        The variance of a subject's count over its mean, given its risk, from 0.1 to 20. At 1
+        events are a Poisson process; less suits evenly spaced events, and more suits bursts.
+        ``dispersion_range_`` has the values that the data allow.
 
     Examples
     --------
@@ -106,6 +111,7 @@ class RecurrentQuantileFitter(
         random_state: Any = None,
         *,
         resampling: str = "auto",
+        dispersion: float = 1.0,
     ) -> None:
         super().__init__(alpha)
         self.taus = taus
@@ -118,6 +124,7 @@ class RecurrentQuantileFitter(
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.resampling = resampling
+        self.dispersion = dispersion
         self._check_arguments()
 
     def _check_arguments(self) -> None:
@@ -132,18 +139,19 @@ class RecurrentQuantileFitter(
             )
         if self.bandwidth != "auto":
             finite_number('bandwidth, unless "auto",', self.bandwidth, zero=True)
+        check_dispersion(self.dispersion)
         if self.horizon is not None:
             finite_number("horizon", self.horizon)
         if whole_number("n_bootstrap", self.n_bootstrap, 0, MAX_REPLICATES) == 1:
             raise ValueError(
                 "One replicate gives no standard error. Set n_bootstrap to 0, or to 200."
             )
-        if self.n_jobs is not None and (
-            not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0
-        ):
+        if self.n_jobs is not None and (not is_whole(self.n_jobs) or self.n_jobs == 0):
             raise ValueError(
                 f"n_jobs must be a number of workers, or -1 for all; got {self.n_jobs!r}."
             )
+        # R has no other whole numbers than floats, and joblib takes none.
+        self.n_jobs = None if self.n_jobs is None else int(self.n_jobs)
 
     @watching_positions
     def fit(
@@ -167,6 +175,7 @@ class RecurrentQuantileFitter(
         terminal_col: Hashable | None = None,
         terminal_coding: EventCoding = "binary",
         origin: Any = None,
+        weights_type: str = "frequency",
     ) -> "RecurrentQuantileFitter":
         """Fit the model to a counting-process frame.
 
@@ -181,7 +190,7 @@ class RecurrentQuantileFitter(
             The covariates, such as ``"age + sex"``, or ``"1"`` for none. By default every other
             column is one. It is evaluated as Python, so use only formulas that you trust.
         weights_col : str, optional
-            Frequency weights: how many identical subjects each one stands for.
+            Each subject's weight, of the kind that ``weights_type`` names.
         cluster_col : str, optional
             Groups of subjects, such as centres, that the bootstrap resamples whole.
         event_coding : "binary", "count" or list, default "binary"
@@ -212,6 +221,10 @@ class RecurrentQuantileFitter(
             Where time starts: a column with each subject's origin, the start column to begin each
             subject at 0, or one value for everyone. By default numbers are used as they are, and
             dates count from each subject's first start.
+        weights_type : {"frequency", "sampling"}, default "frequency"
+            A frequency weight is the number of identical subjects that one stands for. Sampling
+            weights, from a survey or inverse probabilities of treatment, are any positive numbers:
+            each subject is still one subject, and the weights are taken as known.
 
         Returns
         -------
@@ -258,6 +271,7 @@ class RecurrentQuantileFitter(
             resampling=self.resampling,
             baseline_reason=reason,
             unlinked=choose_link(subjects),
+            dispersion=choose_dispersion(subjects, self.dispersion),
         )
         check_size(settings, subjects.design.X.shape, on_grid=self.solver != NEWTON)
         return settings
