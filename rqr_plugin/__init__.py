@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rqr_plugin.exceptions import DataError
     from rqr_plugin.files.reading import read_events
     from rqr_plugin.fitters.cross_validation import cross_validate
+    from rqr_plugin.fitters.mean_comparison import compare_mean_functions
     from rqr_plugin.fitters.mean_cumulative import MeanCumulativeFitter
     from rqr_plugin.fitters.proportional import ProportionalIntensityFitter
     from rqr_plugin.fitters.quantile import RecurrentQuantileFitter
@@ -28,6 +29,7 @@ __all__ = [
     "MeanCumulativeFitter",
     "ProportionalIntensityFitter",
     "RecurrentQuantileFitter",
+    "compare_mean_functions",
     "cross_validate",
     "from_event_times",
     "from_gap_times",
@@ -46,6 +48,7 @@ _MODULES = {
     "MeanCumulativeFitter": "fitters.mean_cumulative",
     "ProportionalIntensityFitter": "fitters.proportional",
     "RecurrentQuantileFitter": "fitters.quantile",
+    "compare_mean_functions": "fitters.mean_comparison",
     "cross_validate": "fitters.cross_validation",
     "from_event_times": "data.convert.layouts",
     "from_gap_times": "data.convert.layouts",

@@ -23,6 +23,12 @@ def load_r_dataset(name: str, package: str = "survival") -> pd.DataFrame:
     -------
     pandas.DataFrame
         Factors are categorical with R's order of levels, and dates are datetimes.
+
+    Examples
+    --------
+    >>> from rqr_rbridge import load_r_dataset
+    >>> load_r_dataset("cgd")["id"].nunique()
+    128
     """
     if "::" in name:
         package, name = name.split("::", 1)

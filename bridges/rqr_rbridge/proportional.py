@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin import DataError, ProportionalIntensityFitter
+from rqr_plugin import ProportionalIntensityFitter
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.subjects import Subjects
 from rqr_rbridge.report import Report
+from rqr_rbridge.rows import check_size, copy_rows, split_at_events
 from rqr_rbridge.session import call, versions
 
 TOLERANCE = 1e-6
-_MAX_VALUES = 100_000_000
 
 
 def compare_proportional_intensity(df: pd.DataFrame, **fit_args: Any) -> Report:
@@ -23,104 +23,75 @@ def compare_proportional_intensity(df: pd.DataFrame, **fit_args: Any) -> Report:
     df : pandas.DataFrame
         The data.
     **fit_args
-        Passed to ``fit``.
+        Passed to ``ProportionalIntensityFitter.fit``.
 
     Returns
     -------
     Report
         With ``passed``, ``table``, ``tolerances``, ``versions`` and ``print_summary()``. The
         table has coefficients, both kinds of standard error and the log-likelihood. A gap is
-        absolute, or relative for values above 1. Terms that the strata absorb are left out.
+        absolute, or relative for values above 1. Terms that the strata absorb or that have no
+        finite estimate are left out, as are model-based errors under sampling weights.
 
     Raises
     ------
     ImportError
         If R, its packages or rpy2 are missing. The message says what to install.
+
+    Examples
+    --------
+    >>> from rqr_plugin import simulate
+    >>> from rqr_rbridge import compare_proportional_intensity
+    >>> compare_proportional_intensity(simulate(n=50, random_state=0)).passed
+    True
     """
     found, rows = versions(), []
     for ties in ("efron", "breslow"):
         fitter = ProportionalIntensityFitter(ties=ties).fit(df, **fit_args)
-        start, stop, event, shift, cluster, stratum, X = rows_for_r(fitter._subjects)
+        *columns, X = rows_for_r(fitter._subjects)
+        _, _, event, shift, weight, _, _ = columns
         # Whether coxph finds a term singular turns on rounding, so it is spared the absorbed ones.
         kept = fitter.params_.notna().to_numpy()
-        theirs = call("coxph", start, stop, event, shift, cluster, stratum, X[:, kept], ties)
-        ours = {
-            "coef": fitter.params_,
-            "model": fitter.model_standard_errors_,
-            "robust": fitter.robust_standard_errors_,
-        }
-        for key, values in ours.items():
-            quantity = key if key == "coef" else f"{key} se"
-            rows += [
-                (ties, quantity, name, value, theirs[key][j])
-                for j, (name, value) in enumerate(values[kept].items())
-            ]
-        rows.append(
-            (
-                ties,
-                "log-likelihood",
-                "",
-                fitter.log_likelihood_,
-                theirs["loglik"][0] - shift @ event,
-            )
-        )
+        theirs = call("coxph", *columns, X[:, kept], ties)
+        ours = {"coef": fitter.params_}
+        if not fitter._subjects.has_sampling_weights:
+            ours["model se"] = fitter.model_standard_errors_
+        ours["robust se"] = fitter.robust_standard_errors_
+        rows += [
+            (ties, quantity, name, value, theirs[quantity][j])
+            for quantity, values in ours.items()
+            for j, (name, value) in enumerate(values[kept].items())
+            if np.isfinite(fitter.standard_errors_[name])
+        ]
+        log_likelihood = theirs["loglik"][0] - (weight * shift) @ event
+        rows.append((ties, "log-likelihood", "", fitter.log_likelihood_, log_likelihood))
 
     table = pd.DataFrame(rows, columns=["ties", "quantity", "covariate", "ours", "R"])
-    table["gap"] = (table["ours"] - table["R"]).abs() / table["R"].abs().clip(lower=1)
-    table["passed"] = table["gap"] <= TOLERANCE
-    brief = table.groupby(["ties", "quantity"], sort=False).agg({"gap": "max", "passed": "all"})
+    title = "Proportional intensity against survival::coxph"
     scope = f"R was given the same {event.sum():,.0f} events. Below are the largest gaps."
-    return Report(
-        table,
-        {"gap": TOLERANCE},
-        found,
-        "Proportional intensity against survival::coxph",
-        scope,
-        brief,
-    )
+    return Report.of_gaps(table, ["ties", "quantity"], TOLERANCE, found, title, scope)
 
 
 def rows_for_r(subjects: Subjects) -> tuple[Floats, ...]:
-    """(start, stop, event, offset, cluster, stratum, X) with the same events and risk sets.
+    """(start, stop, event, offset, weight, cluster, stratum, X) with the same risk sets.
 
     Time is the rank among event times, so no row has length 0 and none is merged by rounding.
     A subject's d events at one time are d rows that each carry 1/d of its risk, by an offset.
-    A frequency weight becomes that many subjects, since coxph's weights mean something else.
     """
-    follow_up = subjects.follow_up
-    weights, owners = subjects.weights.astype(np.int64), follow_up.window_subject
+    follow_up, owners = subjects.follow_up, subjects.follow_up.window_subject
     X = np.column_stack([subjects.design.X[owners, 1:], follow_up.window_z])
-    if weights @ (2 * follow_up.counts + np.bincount(owners)) * (X.shape[1] + 6) > _MAX_VALUES:
-        raise DataError(
-            f"R would be sent more than {_MAX_VALUES:,} values, the limit. Check a sample."
-        )
-
-    # The stretches without events run from a window's start or an event to the next, or its end.
-    owner = np.concatenate([np.arange(len(owners)), follow_up.event_window])
-    begins = np.concatenate([follow_up.window_first, follow_up.event_time + 1])
-    ends = np.concatenate([follow_up.window_last, follow_up.event_time])
-    begins, ends, owner = (
-        begins[np.lexsort((begins, owner))],
-        ends[np.lexsort((ends, owner))],
-        np.sort(owner),
+    check_size(subjects, X.shape[1] + 7)
+    quiet, start, stop = split_at_events(
+        follow_up.window_first, follow_up.window_last, follow_up.event_window, follow_up.event_time
     )
-    quiet = ends > begins
     events = np.repeat(np.arange(len(follow_up.event_count)), follow_up.event_count)
+    window = np.append(quiet, follow_up.event_window[events])
+    start = np.append(start, follow_up.event_time[events])
+    stop = np.append(stop, follow_up.event_time[events] + 1)
+    event = np.arange(len(window)) >= len(quiet)
+    shift = np.append(np.zeros(len(quiet)), -np.log(follow_up.event_count[events]))
 
-    window = np.concatenate([owner[quiet], follow_up.event_window[events]])
-    subject = owners[window]
-    start = np.concatenate([begins[quiet], follow_up.event_time[events]])
-    stop = np.concatenate([ends[quiet], follow_up.event_time[events] + 1])
-    event = np.arange(len(subject)) >= quiet.sum()
-    shift = np.concatenate([np.zeros(quiet.sum()), -np.log(follow_up.event_count[events])])
-
-    row = np.repeat(np.arange(len(subject)), weights[subject])
-    copy = np.arange(len(row)) - row.searchsorted(row)
-    cluster = (
-        (np.cumsum(weights) - weights)[subject[row]] + copy
-        if subjects.clusters is None
-        else subjects.clusters[subject[row]]
-    )
-    stratum = follow_up.strata[subject[row]]
-    sent = (start[row], stop[row], event[row], shift[row], cluster, stratum, X[window[row]])
+    row, weight, cluster = copy_rows(subjects, owners[window])
+    stratum = follow_up.strata[owners[window[row]]]
+    sent = (start[row], stop[row], event[row], shift[row], weight, cluster, stratum, X[window[row]])
     return tuple(np.asarray(values, dtype=float) for values in sent)

@@ -20,7 +20,7 @@ def solve_with_rq(X: Floats, y: Floats, weights: Floats, taus: Floats) -> Floats
         raise ValueError("X and the weights must be finite, and the weights not negative or all 0.")
     # Outside this range rq returns the whole quantile process, in memory quadratic in the rows.
     if taus.ndim != 1 or not np.all((taus > 0) & (taus < 1)):
-        raise ValueError("taus must be levels strictly between 0 and 1.")
+        raise ValueError("taus must be quantiles strictly between 0 and 1.")
 
     # rq's tolerances are absolute, so tiny weights would give wrong answers.
     used = weights > 0

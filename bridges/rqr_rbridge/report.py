@@ -27,6 +27,22 @@ class Report:
     _scope: str = field(repr=False)
     _brief: pd.DataFrame = field(repr=False)
 
+    @classmethod
+    def of_gaps(
+        cls,
+        table: pd.DataFrame,
+        by: list[str],
+        tolerance: float,
+        versions: dict[str, str],
+        title: str,
+        scope: str,
+    ) -> "Report":
+        """Judge the column ``ours`` against ``R``. The summary is of the groups in ``by``."""
+        gap = (table["ours"] - table["R"]).abs() / table["R"].abs().clip(lower=1)
+        table = table.assign(gap=gap, passed=gap <= tolerance)
+        brief = table.groupby(by, sort=False).agg({"gap": "max", "passed": "all"})
+        return cls(table, {"gap": tolerance}, versions, title, scope, brief)
+
     @property
     def passed(self) -> bool:
         """Whether every comparison is within its tolerance."""
@@ -46,3 +62,16 @@ class Report:
             + ", ".join(f"{name} {limit:g}" for name, limit in self.tolerances.items())
         )
         print(self._brief.to_string(float_format="{:.2g}".format))
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A comparison that these data do not allow. It does not count as a disagreement."""
+
+    title: str
+    reason: str
+    passed: bool = True
+
+    def print_summary(self) -> None:
+        """Print what was not checked, and why."""
+        print(f"{self.title}: SKIPPED\n{fill(self.reason, 96)}")

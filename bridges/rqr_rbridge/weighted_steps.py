@@ -15,7 +15,7 @@ TOLERANCES = {"objective gap": 1e-8, "coefficient gap": 1e-6, "newton imbalance"
 
 # Two different solutions whose objectives agree this well are both optimal.
 _TIED = 1e-12
-_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 def compare_weighted_steps(
@@ -33,10 +33,10 @@ def compare_weighted_steps(
     df : pandas.DataFrame
         The data.
     exhaustive : bool, default False
-        Check every iteration and level. The default checks the naive start and the first,
-        middle and last iterations, at the levels nearest 0.1, 0.3, 0.5, 0.7 and 0.9.
+        Check every iteration and quantile. The default checks the naive start and the first,
+        middle and last iterations, at the quantiles nearest 0.1, 0.3, 0.5, 0.7 and 0.9.
     **fit_args
-        Passed to ``fit``.
+        Passed to the fitter's ``fit``.
 
     Returns
     -------
@@ -48,6 +48,13 @@ def compare_weighted_steps(
     ------
     ImportError
         If R, its packages or rpy2 are missing. The message says what to install.
+
+    Examples
+    --------
+    >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+    >>> from rqr_rbridge import compare_weighted_steps
+    >>> compare_weighted_steps(RecurrentQuantileFitter(), simulate(n=40, random_state=0)).passed
+    True
     """
     found = versions()
     steps = _record_steps(fitter, df, fit_args)
@@ -55,13 +62,13 @@ def compare_weighted_steps(
     iterations = (
         range(len(steps)) if exhaustive else sorted({0, min(1, last), (last + 1) // 2, last})
     )
-    levels = (
+    checked = (
         np.arange(len(taus))
         if exhaustive
-        else np.unique(np.abs(taus[:, None] - _LEVELS).argmin(axis=0))
+        else np.unique(np.abs(taus[:, None] - _QUANTILES).argmin(axis=0))
     )
     table = pd.concat(
-        {i: _compare(steps[i], levels) for i in iterations}, names=["iteration"]
+        {i: _compare(steps[i], checked) for i in iterations}, names=["iteration"]
     ).reset_index()
 
     worst = table.assign(**{"coefficient gap": table["coefficient gap"].where(table["unique"])})
@@ -70,7 +77,7 @@ def compare_weighted_steps(
         "passed": "sum",
     }
     scope = (
-        f"Checked {len(levels)} of {len(taus)} levels in the naive start (0) and "
+        f"Checked {len(checked)} of {len(taus)} quantiles in the naive start (0) and "
         f"{len(iterations) - 1} of {last} iterations. Below are the largest gaps; coefficients "
         "count where the solution is unique. Newton's distance from R is the grid's own error."
     )
@@ -105,11 +112,11 @@ def _record_steps(fitter: Any, df: pd.DataFrame, fit_args: dict[str, Any]) -> li
     return [steps[0].naive_start(), *(step for step in steps if step.curves is not None)]
 
 
-def _compare(step: Any, levels: Ints) -> pd.DataFrame:
+def _compare(step: Any, checked: Ints) -> pd.DataFrame:
     X, y, weights = step.regression()
-    taus = step.problem.taus[levels]
-    # Ours solves every level, as in the fit, where each starts from the one before.
-    ours, exact = step.solve(X, y, weights, step.problem.taus)[levels], step.exact()[levels]
+    taus = step.problem.taus[checked]
+    # Ours solves every quantile, as in the fit, where each starts from the one before.
+    ours, exact = step.solve(X, y, weights, step.problem.taus)[checked], step.exact()[checked]
     rows = []
     for tau, mine, theirs, newton in zip(
         taus, ours, solve_with_rq(X, y, weights, taus), exact, strict=True

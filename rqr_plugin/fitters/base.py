@@ -56,8 +56,8 @@ class RecurrentFitter(BaseFitter, Generic[Fitted]):
         name = f"rqr_plugin.{type(self).__name__}"
         if self._fitted is None:
             return f"<{name}: not fitted>"
-        weights, counts = self._subjects.weights, self._subjects.follow_up.counts
-        return f"<{name}: fitted with {weights.sum():.0f} subjects, {weights @ counts:.0f} events>"
+        copies, counts = self._subjects.copies, self._subjects.follow_up.counts
+        return f"<{name}: fitted with {copies.sum():.0f} subjects, {copies @ counts:.0f} events>"
 
     def __getstate__(self) -> State:
         attributes = {name: value for name, value in vars(self).items() if name != "_fitted"}

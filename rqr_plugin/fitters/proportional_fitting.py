@@ -9,6 +9,7 @@ from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.comparators.andersen_gill import ProportionalFit, fit_proportional
 from rqr_plugin.exceptions import DataError, listed, warn
+from rqr_plugin.model.mean_curve import independent_units
 
 
 def term_names(subjects: Subjects) -> list[str]:
@@ -38,14 +39,21 @@ def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
         )
     try:
         fit = fit_proportional(
-            subjects.follow_up, subjects.design.X, subjects.weights, subjects.clusters, **options
+            subjects.follow_up,
+            subjects.design.X,
+            subjects.weights,
+            independent_units(subjects),
+            copies=subjects.copies,
+            **options,
         )
     except np.linalg.LinAlgError:
         raise ConvergenceError(
             f"The effects of {listed(names, 20)} cannot all be estimated: among the subjects at "
             "risk at any one time, some covariate is constant or collinear. Leave it out."
         ) from None
-    if not fit.converged:
+    if fit.infinite.any():
+        warn(infinite_note(subjects, fit), ConvergenceWarning)
+    elif not fit.converged:
         spreads = [*subjects.design.X[:, 1:].var(axis=0), *subjects.follow_up.window_z.var(axis=0)]
         widest = names[np.nanargmax(np.diag(fit.model_variance) * spreads)]
         warn(
@@ -56,6 +64,16 @@ def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
     return fit
 
 
+def infinite_note(subjects: Subjects, fit: ProportionalFit) -> str:
+    """Name the coefficients that have no finite estimate."""
+    names = [name for name, off in zip(term_names(subjects), fit.infinite, strict=True) if off]
+    return (
+        f"In the proportional intensity model, the coefficient of {listed(map(repr, names), 20)} "
+        "may be infinite, so it has no standard error or p-value. Look for a group, or a category "
+        "of a time-varying covariate, with no events. Merge it with another or leave it out."
+    )
+
+
 def strata_notes(subjects: Subjects, fit: ProportionalFit) -> list[str]:
     """What the strata leave unestimated."""
     follow_up, notes = subjects.follow_up, []
@@ -64,7 +82,7 @@ def strata_notes(subjects: Subjects, fit: ProportionalFit) -> list[str]:
         names = listed(map(repr, stratum_names(subjects.strata[empty])))
         notes.append(
             f"There are no events in the {'stratum' if empty.sum() == 1 else 'strata'} {names}. "
-            f"The {subjects.weights @ empty[follow_up.strata]:,.0f} subjects there add nothing to "
+            f"The {subjects.copies @ empty[follow_up.strata]:,.0f} subjects there add nothing to "
             "the estimates. To use them, merge strata."
         )
     absorbed = [

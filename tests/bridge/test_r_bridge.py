@@ -7,11 +7,19 @@ import pytest
 from comparisons.studies import no_frailty
 from comparisons.support import real_data
 from comparisons.support.designs import with_gaps
+from fitters.mean_cases import frail
 from helpers import ODD_TAUS, point_fit, run_python
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
 from rqr_plugin.cli.main import main
+from rqr_plugin.estimation.comparators import mean_function
 from rqr_plugin.estimation.solvers.problem import Step
-from rqr_rbridge import compare_proportional_intensity, compare_weighted_steps, load_r_dataset
+from rqr_rbridge import (
+    compare_mean_cumulative,
+    compare_proportional_intensity,
+    compare_weighted_steps,
+    load_r_dataset,
+    plugin,
+)
 from rqr_rbridge.quantreg import solve_with_rq
 from rqr_rbridge.session import RError, RWarning, call
 
@@ -47,6 +55,7 @@ def test_real_data(real, name):
     options = {"grid_size": 5} if len(df) > 10_000 else {}
     assert compare_weighted_steps(RecurrentQuantileFitter(), df, fit_options=options, **args).passed
     assert compare_proportional_intensity(df, **args).passed
+    assert plugin.rqr_verifiers()["r-survfit"](None, df, False, args).passed
 
 
 def test_exhaustive_report(capsys):
@@ -174,7 +183,7 @@ def test_conditions_arrive_as_pythons_without_noise(capfd):
         load_r_dataset("no_such_data")
     x = np.arange(6.0)
     with pytest.warns(RWarning, match="coxph"):
-        call("coxph", 0 * x, x + 1, 0 * x + 1, 0 * x, x, 0 * x, x, "efron")
+        call("coxph", 0 * x, x + 1, 0 * x + 1, 0 * x, 0 * x + 1, x, 0 * x, x, "efron")
     assert capfd.readouterr() == ("", "")
 
 
@@ -193,7 +202,7 @@ def test_rs_own_data_sets():
 def test_verify_command(install, clean, tmp_path, capsys):
     clean.to_csv(tmp_path / "events.csv", index=False, sep=";", decimal=",")
     assert main(["verify", str(tmp_path / "events.csv")]) == 0
-    assert capsys.readouterr().out.count("PASSED") == 2
+    assert capsys.readouterr().out.count("PASSED") == 3
     install("wrong", UNWEIGHTED)
     assert (
         main(
@@ -233,3 +242,40 @@ def test_coxph_with_strata_varying_covariates_and_death(options, tied):
         df.assign(w=1 + df["id"] % 3), terminal_col="death", **options
     )
     assert report.passed
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+@pytest.mark.parametrize("weights", [None, "frequency", "sampling"])
+@pytest.mark.parametrize("clusters", [None, "home"])
+def test_weighted_fits_with_ties_gaps_late_entry_and_death(weights, clusters):
+    df = frail(80, deaths=True, awkward=True).assign(
+        x=lambda d: d["id"] % 5, site=lambda d: d["id"] % 2
+    )
+    df["event"] *= 1 + (df["stop"] % 3 == 0)
+    df = df.assign(w=(1 + df["id"] % 3) * (0.37 if weights == "sampling" else 1), id=-df["id"])
+    df["home"] = df["id"] % 7
+    given = {"terminal_col": "death", "cluster_col": clusters, "event_coding": "count"}
+    given |= {"weights_col": "w", "weights_type": weights} if weights else {}
+    for report in (
+        compare_proportional_intensity(df, formula="x", strata="site", **given),
+        compare_mean_cumulative(df, **given),
+        compare_mean_cumulative(df, gaps="unobserved", **given | {"terminal_col": None}),
+    ):
+        assert report.passed, report.table
+        assert "robust se" in report.table["quantity"].tolist()
+
+
+def test_a_wrong_mean_fails_even_without_errors_to_check(monkeypatch):
+    monkeypatch.setattr("rqr_rbridge.mean_cumulative._MAX_INFLUENCES", 0)
+    report = compare_mean_cumulative(frail(deaths=True), terminal_col="death")
+    assert report.passed
+    assert set(report.table["quantity"]) == {"mean"}
+    monkeypatch.setattr(mean_function, "_inverse", lambda counts: 1 / (counts + 0.1))
+    assert not compare_mean_cumulative(frail()).passed
+
+
+def test_verify_skips_the_mean_of_counts_at_visits(tmp_path, capsys):
+    no_frailty.draw("visits", 0, 40).to_csv(tmp_path / "visits.csv", index=False)
+    flags = ["--event-coding", "count", "--formula", "x"]
+    assert main(["verify", str(tmp_path / "visits.csv"), *flags]) == 0
+    assert "survfit: SKIPPED" in capsys.readouterr().out

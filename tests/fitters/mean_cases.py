@@ -46,11 +46,31 @@ def frail(n=200, *, deaths=False, awkward=False, seed=0):
     return df[df["stop"] > df["start"]].assign(home=lambda d: d["id"] // 4)
 
 
+def stays(n, *, death=0.0, stay=0.15, grid=None, seed=0):
+    """Subjects followed to time 1 or death, and off risk after each event, even as they exit."""
+    rng, rows = np.random.default_rng(seed), []
+
+    def wait(mean):
+        time = rng.exponential(mean)
+        return time if grid is None else np.ceil(time * grid)
+
+    horizon = grid or 1
+    for subject in range(n):
+        risk, time = rng.gamma(2, 0.5), 0
+        end = min(horizon, wait(1 / (death * risk))) if death else horizon
+        while (event := time + wait(1 / (3 * risk))) < end:
+            rows.append((subject, time, event, 1, 0))
+            time = min(event + wait(stay), end)
+        rows.append((subject, time, end, 0, int(end < horizon)))
+    df = pd.DataFrame(rows, columns=["id", "start", "stop", "event", "death"])
+    return df.assign(start=df["start"] / horizon, stop=df["stop"] / horizon)
+
+
 # The options of `frail`, and those of `fit`.
 CASES = {
     "survfit": ({}, {}),
-    "survfit, awkward": ({"awkward": True}, {}),
-    "survfit, clusters": ({"awkward": True}, {"cluster_col": "home"}),
+    "survfit, awkward": ({"awkward": True}, {"gaps": "unobserved"}),
+    "survfit, clusters": ({"awkward": True}, {"cluster_col": "home", "gaps": "unobserved"}),
     "mets": ({"deaths": True}, {"terminal_col": "death"}),
 }
 
@@ -62,7 +82,7 @@ def from_r(case):
         ["Rscript", "--vanilla", "-e", f"{_READ}{code}{_WRITE}"],
         input=frail(**data).to_csv(index=False),
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         check=True,
     )
     return pd.read_csv(io.StringIO(run.stdout)).assign(case=case, time=TIMES)

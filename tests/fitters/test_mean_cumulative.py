@@ -162,3 +162,21 @@ def test_plot_events_marks_deaths():
     df = frame((1, 0, 2, 2), (2, 0, 3, 1), (2, 3, 5, 0))
     ax = plot_events(df, terminal_col="event", terminal_coding=[2])
     assert [line.get_xydata().tolist() for line in ax.lines] == [[[3, 2]], [[2, 1]]]
+
+
+def test_timedeltas_count_in_days():
+    fit, days = fitted(frail()), pd.to_timedelta([36, 96], unit="h")
+    for times in (days, list(days), days.to_numpy(), list(days.to_pytimedelta()), pd.Series(days)):
+        pd.testing.assert_series_equal(fit.predict(times), fit.predict([1.5, 4]))
+    for time in (days[0], days[0].to_pytimedelta(), np.timedelta64(36, "h")):
+        assert fit.predict(time) == fit.predict(1.5)
+
+
+def test_sampling_weights_give_the_survey_mean_and_its_error():
+    df = frail().assign(w=lambda d: 1e-4 * (1 + d["id"] % 7) ** 2)
+    fit = fitted(df, weights_col="w", weights_type="sampling")
+    each = df.assign(event=df["event"] * (df["stop"] <= 5)).groupby("id")
+    counts, shares = each["event"].sum(), each["w"].first() / each["w"].first().sum()
+    assert fit.predict(5) == pytest.approx(shares @ counts)
+    error = np.linalg.norm(shares * (counts - shares @ counts))
+    assert fit.standard_errors_.iloc[:, 0].asof(5) == pytest.approx(error)

@@ -139,3 +139,29 @@ def test_death_censors_and_the_summary_says_so(capsys):
     )
     fit.print_summary()
     assert "among the living" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("empty", ["a", "c"])
+def test_a_varying_category_without_events_has_no_p_value(treated, empty):
+    quiet = (treated["event"] == 0) & (treated["id"] % 5 == 0)
+    state = np.where(quiet, empty, np.where(treated["drug"], "b", "c" if empty == "a" else "a"))
+    df = treated.assign(state=state)
+    with pytest.warns(ConvergenceWarning) as warned:
+        fit = ProportionalIntensityFitter().fit(df, formula="x", time_varying="state")
+    assert "'state[T.c]' may be infinite" in str(warned[-1].message)
+    # If the reference category is the empty one, no comparison with it is finite.
+    assert fit.summary["p"].isna().tolist() == [False, empty == "a", True]
+    rest = ProportionalIntensityFitter().fit(df[~quiet], formula="x", time_varying="state")
+    np.testing.assert_allclose(fit.summary.loc["x"], rest.summary.loc["x"], rtol=1e-5)
+
+
+def test_sampling_weights_have_no_scale_and_no_model_errors(treated):
+    treated[["start", "stop"]] = np.ceil(treated[["start", "stop"]] * 40)
+    given = {"formula": "x + drug", "weights_col": "w", "weights_type": "sampling"}
+    fit = ProportionalIntensityFitter().fit(treated.assign(w=1e-3), **given)
+    plain = ProportionalIntensityFitter().fit(treated, formula="x + drug")
+    pd.testing.assert_frame_equal(fit.summary, plain.summary)
+    assert repr(fit) == repr(plain)
+    assert fit.model_standard_errors_.isna().all()
+    with pytest.raises(ValueError, match="robust=True"):
+        ProportionalIntensityFitter(robust=False).fit(treated.assign(w=1), **given)

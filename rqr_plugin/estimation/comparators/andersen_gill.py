@@ -7,6 +7,7 @@ import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.comparators.covariates import independent, window_covariates
+from rqr_plugin.estimation.comparators.influence import sandwich
 from rqr_plugin.estimation.comparators.partial_likelihood import Evaluation, PartialLikelihood
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 
@@ -15,7 +16,8 @@ from rqr_plugin.estimation.exposure.follow_up import FollowUp
 class ProportionalFit:
     """Results in the data's units, without an intercept. ``expected`` is each subject's count.
 
-    A term that the strata absorb has NaN for its coefficient and its variances.
+    A term that the strata absorb has NaN for its coefficient and its variances. One whose
+    coefficient heads for infinity keeps its last value, and has NaN for its variances.
     """
 
     coefficients: Floats
@@ -26,14 +28,20 @@ class ProportionalFit:
     converged: bool
     n_iter: int
 
+    @property
+    def infinite(self) -> Bools:
+        """Which coefficients head for infinity, as that of a group with no events does."""
+        return ~np.isnan(self.coefficients) & np.isnan(np.diag(self.robust_variance))
+
 
 class Maximum(NamedTuple):
-    """Where Newton's method ended."""
+    """Where Newton's method ended, and which coefficients were then heading for infinity."""
 
     coefficients: Floats
     state: Evaluation
     converged: bool
     n_iter: int
+    infinite: Bools
 
 
 def determined(likelihood: PartialLikelihood, state: Evaluation) -> Bools:
@@ -56,7 +64,8 @@ def maximise(
         # A long step that promises no gain means that a coefficient is heading for infinity.
         unbounded = longest > 1e-3 and step @ state.score < 1e-9
         if longest < tolerance or unbounded or n_iter == max_iter:
-            return Maximum(coefficients, state, bool(longest < tolerance), n_iter)
+            infinite = unbounded & (np.abs(step) > 1e-3 * longest)
+            return Maximum(coefficients, state, bool(longest < tolerance), n_iter, infinite)
         n_iter += 1
         step *= min(1.0, 2 / longest)
         floor = state.log_likelihood - 1e-12 * abs(state.log_likelihood)
@@ -75,6 +84,7 @@ def fit_proportional(
     weights: Floats,
     clusters: Ints | None,
     *,
+    copies: Floats | None = None,
     efron: bool = True,
     initial: Floats | None = None,
     max_iter: int = 50,
@@ -82,32 +92,29 @@ def fit_proportional(
 ) -> ProportionalFit:
     """Fit the columns of ``X`` after its intercept, and then the time-varying covariates.
 
+    ``copies`` is as in `PartialLikelihood`, and ``clusters`` as in `sandwich`.
     Raises ``numpy.linalg.LinAlgError`` if the risk sets do not determine the coefficients.
     """
     x, scale, kept = window_covariates(follow_up, X, weights)
-    likelihood = PartialLikelihood(follow_up, x, weights, efron=efron)
+    likelihood = PartialLikelihood(follow_up, x, weights, efron=efron, copies=copies)
     start = np.zeros(len(scale)) if initial is None else initial[kept] * scale
     state = likelihood.at(start)
     if not determined(likelihood, state).all():
         raise np.linalg.LinAlgError("singular information")
-    found, state, converged, n_iter = maximise(likelihood, start, state, max_iter, tolerance)
+    found, state, converged, n_iter, infinite = maximise(
+        likelihood, start, state, max_iter, tolerance
+    )
 
     # The sandwich of Lin, Wei, Yang and Ying: I⁻¹·(Σ U·U')·I⁻¹, with one U for each cluster.
     variance = np.linalg.inv(state.information)
-    influence = variance @ likelihood.score_residuals(state)
-    if clusters is None:
-        # A frequency weight stands for separate subjects, not for one with more say.
-        robust = (influence * weights) @ influence.T
-    else:
-        totals = np.zeros((len(scale), clusters.max() + 1))
-        for total, row in zip(totals, influence, strict=True):
-            total += np.bincount(clusters, weights * row)
-        robust = totals @ totals.T
+    robust = sandwich(variance @ likelihood.score_residuals(state), weights, clusters)
+    # The sandwich stays small as a coefficient runs off, which would give it a tiny p-value.
+    unknown = np.where(infinite[:, None] | infinite, np.nan, 0.0)
 
     coefficients, variances = np.full(len(kept), np.nan), np.full((2, *kept.shape * 2), np.nan)
     coefficients[kept] = found / scale
     for whole, part in zip(variances, (variance, robust), strict=True):
-        whole[np.ix_(kept, kept)] = part / np.outer(scale, scale)
+        whole[np.ix_(kept, kept)] = part / np.outer(scale, scale) + unknown
     return ProportionalFit(
         coefficients=coefficients,
         model_variance=variances[0],

@@ -4,6 +4,9 @@
 
 where the inner sum runs over the windows of the event's stratum that cover its time. One
 evaluation costs the same as reading the windows and the events once for each covariate.
+
+A slot is an event time within a stratum, or a run of them with one risk set. D is an event's
+denominator, the inner sum. A sum over a slot's events weights each by their mean weight.
 """
 
 from typing import NamedTuple
@@ -25,29 +28,32 @@ class Evaluation(NamedTuple):
     risk: Floats  # by window: exp(x'b), on any scale
     expected: Floats  # by window
     hazard: Floats  # by slot: Σ 1/D over its events, the baseline's jump
-    curvature: Floats  # by slot: Σ 1/D²
+    curvature: Floats  # by slot: Σ 1/D² over its events
     watched: Floats  # (covariates, slots): S over the risk set
     tied: Floats  # (covariates, tied slots): S over the windows with an event then
-    tie_sums: Floats  # see _tie_sums
+    tie_sums: Floats  # (5, tied slots): the sums that `_tie_sums` makes
 
 
 @kernel
-def _tie_sums(events: Floats, watched: Floats, tied: Floats, sums: Floats) -> float:
+def _tie_sums(sizes: Floats, events: Floats, watched: Floats, tied: Floats, sums: Floats) -> float:
     """For each time, sum 1/D, f/D, 1/D², f/D² and f²/D² over its events; return the sum of log D.
 
-    By Efron's rule, the j-th of d tied events has f = j/d and D = watched − f·tied.
+    By Efron's rule, the j-th of d tied events has f = j/d and D = watched − f·tied. ``sizes`` is
+    d, and ``events`` is the sum of their weights.
     """
     logs = 0.0
     for t in range(len(events)):
-        for j in range(int(events[t])):
-            f = j / events[t]
+        weight = events[t] / sizes[t]
+        for j in range(int(sizes[t])):
+            f = j / sizes[t]
             inverse = 1 / (watched[t] - f * tied[t])
-            logs -= np.log(inverse)
-            sums[0, t] += inverse
-            sums[1, t] += inverse * f
-            sums[2, t] += inverse * inverse
-            sums[3, t] += inverse * inverse * f
-            sums[4, t] += inverse * inverse * f * f
+            logs -= weight * np.log(inverse)
+            term = weight * inverse
+            sums[0, t] += term
+            sums[1, t] += term * f
+            sums[2, t] += term * inverse
+            sums[3, t] += term * inverse * f
+            sums[4, t] += term * inverse * f * f
     return logs
 
 
@@ -55,11 +61,19 @@ class PartialLikelihood:
     """The likelihood of covariates ``x``, shaped (covariates, windows), given subjects' weights.
 
     Event times that share a risk set are one slot if ``pool``, which changes no estimate and
-    saves most of the work when subjects have several events.
+    saves most of the work when subjects have several events. ``copies`` is how many subjects each
+    one stands for, and so sets the size of a tie; by default it is the weight.
     """
 
     def __init__(
-        self, follow_up: FollowUp, x: Floats, weights: Floats, *, efron: bool, pool: bool = True
+        self,
+        follow_up: FollowUp,
+        x: Floats,
+        weights: Floats,
+        *,
+        efron: bool,
+        pool: bool = True,
+        copies: Floats | None = None,
     ) -> None:
         self.follow_up, self.x = follow_up, x
         self.weights = weights[follow_up.window_subject]
@@ -69,7 +83,13 @@ class PartialLikelihood:
         self.events = np.bincount(self.event_slot, self.weights[window] * count, self.windows.size)
 
         # Breslow's rule has D = watched for every event, so only Efron's looks at the ties.
-        is_tie = (self.events > 1) & efron
+        sizes = self.events
+        if efron and copies is not None:
+            sizes = np.bincount(
+                self.event_slot, copies[follow_up.event_subject] * count, len(sizes)
+            )
+        is_tie = (sizes > 1) & efron
+        self._tie_sizes = sizes[is_tie]
         if pool:
             self.windows, new = self.windows.pooled(np.flatnonzero(is_tie))
             self.event_slot = new.take(self.event_slot)
@@ -100,7 +120,7 @@ class PartialLikelihood:
         )
 
         sums = np.zeros((5, len(ties)))
-        logs = _tie_sums(self.events[ties], watched[0, ties], tied[0], sums)
+        logs = _tie_sums(self._tie_sizes, self.events[ties], watched[0, ties], tied[0], sums)
         logs += self._untied @ np.log(watched[0])
         hazard = self.events / watched[0]
         curvature = hazard / watched[0]

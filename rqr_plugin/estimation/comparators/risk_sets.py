@@ -33,7 +33,7 @@ class SlotRanges(NamedTuple):
     size: int
 
     def by_slot(self, values: Floats) -> Floats:
-        """At each slot, the sum over the spans that cover it. SlotRanges are the last axis."""
+        """At each slot, the sum over the spans that cover it. Spans are the last axis."""
         rows = np.ascontiguousarray(np.atleast_2d(values), dtype=float)
         sums = np.zeros((len(rows), self.size))
         _running_sums(self.first, self.last, rows, sums)
