@@ -29,11 +29,13 @@ class Paths:
         """The start of each subject's first step."""
         return self.start[changes(self.subject)]
 
-    def only(self, rows: slice) -> "Paths":
-        """The paths of a run of subjects."""
-        first, stop, _ = rows.indices(len(self.strata))
-        own = slice(*self.subject.searchsorted([first, stop]))
-        return Paths(self.strata[rows], self.subject[own] - first, self.start[own], self.z[own])
+    def only(self, rows: slice | Ints) -> "Paths":
+        """The paths of some of the subjects."""
+        kept = np.arange(*rows.indices(len(self.strata))) if isinstance(rows, slice) else rows
+        first, after = self.subject.searchsorted(kept), self.subject.searchsorted(kept, "right")
+        subject = np.repeat(np.arange(len(kept)), after - first)
+        steps = np.arange(len(subject)) + (after - np.cumsum(after - first))[subject]
+        return Paths(self.strata[kept], subject, self.start[steps], self.z[steps])
 
     def exposures(self, baseline: Baseline, since: Floats, times: Floats) -> Floats:
         """The exposure from each subject's ``since`` to ``times``, shaped (times, subjects).
@@ -41,6 +43,11 @@ class Paths:
         A first step reaches back to ``since``. ``times`` has one column, or one for each subject.
         """
         heads, strata = changes(self.subject), self.strata[self.subject]
+        if heads.all() and times.shape[1] == 1:
+            # The subjects share their times, so the baseline is read once for each stratum.
+            means = baseline.mean_at(times, np.arange(strata.max() + 1))[:, strata]
+            gained = (means - baseline.mean_at(since, strata)) * baseline.rate_ratios(self.z)
+            return np.where(times > since, gained, 0.0)
         times = np.maximum(times, since)
         if heads.all():
             return baseline.between(since, times, self.strata, self.z)

@@ -148,7 +148,7 @@ def _step_by_step(histories: Histories) -> Floats:
         past, logs = Histories(model, X, Evidence(m, before[rows], survival=survival)), []
         for exposure in (before[rows], after[rows]):
             exposure = np.maximum(exposure, NO_EXPOSURE)
-            chance = past.but(exposure=exposure).posterior().log_likelihood()
+            chance = past.with_exposure(exposure).posterior().log_likelihood()
             logs.append(chance - m * np.log(exposure))
         return np.maximum(logs[0] - logs[1], 0.0)
 

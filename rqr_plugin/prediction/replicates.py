@@ -1,25 +1,39 @@
 """A model's replicates as models of their own, and models that go on past follow-up."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from rqr_plugin.arrays import Floats
+from rqr_plugin.arrays import Floats, chunks
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.late import continue_baselines, continue_terminal
 from rqr_plugin.model.fitted import Model
 
-# A subject's own noise is far larger than the fit's, so a few replicates are enough.
-_PLAUSIBLE_DRAWS = 20
+# A subject's own noise is far larger than the fit's, so a few replicates are enough for it.
+_FEW = 20
 
 
-def plausible_models(model: Model) -> list[Model]:
-    """The estimate and then some replicates, as a sample of its uncertainty."""
-    draws = [model.draws[index] for index in range(min(len(model.draws), _PLAUSIBLE_DRAWS))]
-    return [model] + [
+def _as_models(model: Model, indices: range) -> list[Model]:
+    draws = [model.draws[index] for index in indices]
+    return [
         replace(model, curves=curves, baseline=_filled_in(baseline, model), terminal=terminal)
         for curves, baseline, terminal in draws
     ]
+
+
+def with_some_replicates(model: Model, extrapolate: bool) -> list[Model]:
+    """The estimate and then a few replicates, as a sample of its uncertainty."""
+    models = [model, *_as_models(model, range(min(len(model.draws), _FEW)))]
+    return continued(models) if extrapolate else models
+
+
+def replicate_batches(model: Model, extrapolate: bool) -> Iterator[tuple[range, list[Model]]]:
+    """All the replicates with their numbers, a few at a time, since each has a whole baseline."""
+    for batch in chunks(len(model.draws), _FEW):
+        indices = range(len(model.draws))[batch]
+        models = _as_models(model, indices)
+        yield indices, continued(models) if extrapolate else models
 
 
 def continued(models: list[Model]) -> list[Model]:
@@ -50,13 +64,13 @@ def _filled_in(thinned: Baseline, model: Model) -> Baseline:
     estimate, mean = _estimate_at_knots(model, thinned), np.empty(len(whole.mean))
     for stratum in range(model.subjects.follow_up.n_strata):
         kept, own = thinned.timeline.own(stratum), whole.timeline.own(stratum)
-        levels, reached = (np.append(0.0, values[kept]) for values in (estimate, thinned.mean))
-        mean[own] = np.interp(whole.mean[own], levels, reached)
+        heights, reached = (np.append(0.0, values[kept]) for values in (estimate, thinned.mean))
+        mean[own] = np.interp(whole.mean[own], heights, reached)
     return replace(whole, mean=mean)
 
 
 def risk_scales(models: list[Model]) -> Floats:
-    """What takes each plausible model's risks to the estimate's scale, shaped (models, strata).
+    """The factors that take each model's risks to the first one's scale, shaped (models, strata).
 
     Each baseline is 1 at the horizon, where it may be noisy. Total exposure is a steadier unit.
     """

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from rqr_plugin.estimation.risk.posterior import (
     posterior_mean,
     prior_knots,
 )
+from rqr_plugin.estimation.risk.prior import Cells
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.replicates import risk_scales
 
@@ -27,7 +27,7 @@ def in_chunks(function: Callable[[slice], Floats], n: int, size: int = 20_000) -
 
 
 def risk_quantiles(model: Model, X: Floats, taus: Floats) -> Floats:
-    """Shaped (levels, subjects). Sorting each subject's fitted quantiles removes crossings."""
+    """Shaped (quantiles, subjects). Sorting each subject's fitted quantiles removes crossings."""
     quantiles = interpolation(model.settings.grid, taus) @ np.sort(model.curves @ X.T, axis=0)
     # Interpolating between equal knots can differ in the last bit.
     order = np.argsort(taus)
@@ -35,9 +35,9 @@ def risk_quantiles(model: Model, X: Floats, taus: Floats) -> Floats:
     return np.exp(quantiles)
 
 
-def mean_risk(model: Model, X: Floats) -> Floats:
-    """Each subject's prior mean."""
-    cells = model.cells()
+def mean_risk(model: Model, X: Floats, cells: Cells | None = None) -> Floats:
+    """Each subject's mean risk, given its covariates alone."""
+    cells = cells or model.cells()
     # A knot is the top of its own cell and the bottom of the next.
     shares = (cells.masses + np.append(cells.masses[1:], 0.0)) / (2 * cells.masses.sum())
     return in_chunks(
@@ -64,11 +64,12 @@ class Histories:
 
     @classmethod
     def of(cls, model: Model, X: Floats, follow_up: FollowUp) -> "Histories":
-        """Ask the model what this follow-up amounts to."""
+        """Subjects with these covariates and this follow-up."""
         evidence = model.evidence(X, follow_up)
-        # A new subject can have an event in a stretch where the fitted ones had none.
-        stranded = (evidence.exposure == 0) & (evidence.counts > 0)
-        exposure = np.where(stranded, _least_exposure(model), evidence.exposure)
+        # A new subject can have an event in a stretch where the fitted ones had none, and where
+        # the baseline is therefore flat. With no exposure, that event would be impossible.
+        impossible = (evidence.exposure == 0) & (evidence.counts > 0)
+        exposure = np.where(impossible, _least_exposure(model), evidence.exposure)
         return cls(model, X, replace(evidence, exposure=exposure))
 
     @classmethod
@@ -90,9 +91,22 @@ class Histories:
         """Some of the subjects."""
         return Histories(self.model, self.X[rows], self.evidence.only(rows))
 
-    def but(self, **changed: Any) -> "Histories":
-        """The same subjects, with these fields of their evidence changed."""
-        return replace(self, evidence=replace(self.evidence, **changed))
+    def with_exposure(self, exposure: Floats) -> "Histories":
+        """The same subjects and counts, in another exposure."""
+        return replace(self, evidence=replace(self.evidence, exposure=exposure))
+
+    def with_counts(
+        self, counts: Ints | int, exposure: Floats, *, ending: bool = False
+    ) -> "Histories":
+        """The same subjects with other counts. With ``ending``, the last event ends exposure."""
+        evidence = Evidence(
+            np.full(len(exposure), counts),
+            exposure,
+            self.model.law,
+            self.evidence.survival,
+            np.full(len(exposure), True) if ending else None,
+        )
+        return replace(self, evidence=evidence)
 
     def posterior(self, *, size_biased: bool = False) -> Posterior:
         """The distribution of log risk, perhaps with each risk counted in proportion to itself."""
@@ -107,11 +121,11 @@ class Histories:
         return joint - self.none(self.model, self.X, survival).posterior().log_likelihood()
 
     def mean_risk(self) -> Floats:
-        """Posterior means."""
+        """Each subject's mean risk, given its evidence."""
         return posterior_mean(self.X, self.evidence, self.model.curves, self.model.cells())
 
 
-def own_risk_quantiles(
+def posterior_risk_quantiles(
     models: list[Model], X: Floats, follow_up: FollowUp, probabilities: Floats
 ) -> Floats:
     """Posterior quantiles that allow for the fit's error, shaped (subjects, probabilities)."""
@@ -120,7 +134,7 @@ def own_risk_quantiles(
     if not own.model.baseline.timeline.linear:
         # The height of single steps is noise, so only the scale of a replicate's steps is used.
         alternatives = [
-            each.but(exposure=own.exposure * scale)
+            each.with_exposure(own.exposure * scale)
             for each, scale in zip(alternatives, scales, strict=True)
         ]
 

@@ -40,8 +40,12 @@ class TimeRange:
 
     @classmethod
     def of_model(cls, model: Model) -> "TimeRange":
-        """What a fit covers, which may include a round horizon just past its end."""
-        subjects, horizon = model.subjects, model.settings.horizon
+        """What a fit covers."""
+        return cls.of(model.subjects, model.settings.horizon)
+
+    @classmethod
+    def of(cls, subjects: Subjects, horizon: float = 0.0) -> "TimeRange":
+        """What these subjects' follow-up covers, with a round ``horizon`` just past its end."""
         follow_up, bounds = subjects.follow_up, []
         for stratum in range(follow_up.n_strata):
             own = follow_up.strata == stratum
@@ -97,6 +101,15 @@ class TimeRange:
         """The time from which all these strata are observed, unless that is as good as 0."""
         return float(self.first[strata].max()) if self.earliest[strata].max() > 0 else None
 
+    def warn_of_late_start(self, strata: Ints) -> None:
+        """Say where counting starts in these strata, if that is not at 0."""
+        if (late := self.late_start(strata)) is not None:
+            firsts = listed([f"{first:g}" for first in np.unique(self.first[strata])])
+            warn(
+                f"This prediction counts from time {firsts}, where the observed follow-up begins, "
+                f"and not from 0. Give the start of the window that you mean, as in since={late:g}."
+            )
+
     def window(
         self, strata: Ints, since: Any, times: Any, extrapolate: bool
     ) -> tuple[float, Floats]:
@@ -114,12 +127,8 @@ class TimeRange:
                 f"times must not come before since={start:g}: {listed(times[times < start])}. "
                 "They are on the fit's own scale, and not counted from since."
             )
-        if since is None and (late := self.late_start(strata)) is not None:
-            firsts = listed([f"{first:g}" for first in np.unique(self.first[strata])])
-            warn(
-                f"This prediction counts from time {firsts}, where the observed follow-up begins, "
-                f"and not from 0. Give the start of the window that you mean, as in since={late:g}."
-            )
+        if since is None:
+            self.warn_of_late_start(strata)
         # As in the fit, a window that opens at the origin includes the events at that instant.
         return (BEFORE if start <= self.first[strata].min() else start), times
 

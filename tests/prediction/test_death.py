@@ -47,7 +47,8 @@ def test_predictions_from_covariates_match_sampling(sampled, since):
         (
             fit.predict_cumulative_events(ONE, **given, if_alive=True),
             0,
-            risks.mean() * np.diff(fit._model.baseline.mean_at(np.array([since, 0.9]))).item(),
+            risks[alive].mean()
+            * np.diff(fit._model.baseline.mean_at(np.array([since, 0.9]))).item(),
         ),
     ):
         np.testing.assert_allclose(found[0], [start, expected], rtol=0.012)

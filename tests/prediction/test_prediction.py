@@ -7,8 +7,9 @@ from scipy import stats
 from comparisons.support.designs import cut, draw, with_gaps
 from helpers import point_fit, repeated
 from rqr_plugin import DataError, RecurrentQuantileFitter, cross_validate, simulate
+from rqr_plugin.estimation.likelihood.counts import POISSON
 from rqr_plugin.estimation.risk.posterior import prior_knots
-from rqr_plugin.prediction.forecast import _mixture_quantile
+from rqr_plugin.prediction.future_counts import _mixture_quantile
 
 NEW = pd.DataFrame({"x1": [0.2, 0.9], "x2": [0, 1]}, index=["low", "high"])
 
@@ -76,7 +77,7 @@ def test_predictions_from_a_history_match_sampling(sparse, risks):
 @pytest.mark.parametrize("probability", [0.025, 0.5, 0.975])
 def test_count_quantiles_are_poissons_for_a_known_rate(probability):
     rates = np.array([0, 0.01, 0.7, 3, 40, 5e4])
-    found = _mixture_quantile(rates[:, None], np.ones((6, 1)), probability)
+    found = _mixture_quantile(POISSON, rates[:, None], np.ones((6, 1)), probability)
     np.testing.assert_array_equal(found, stats.poisson.ppf(probability, rates))
 
 

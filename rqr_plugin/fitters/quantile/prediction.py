@@ -10,11 +10,12 @@ from rqr_plugin.estimation.levels import as_levels
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
 from rqr_plugin.prediction import risks
-from rqr_plugin.prediction.forecast import Forecast, count_quantiles
+from rqr_plugin.prediction.cohort import Cohort, read_for_survival
+from rqr_plugin.prediction.forecast import Forecast
+from rqr_plugin.prediction.future_counts import count_quantiles
 from rqr_plugin.prediction.new_data import read_future, read_seen, read_until
-from rqr_plugin.prediction.paths import Paths
 from rqr_plugin.prediction.profiles import check_size, read_covariates, read_request
-from rqr_plugin.prediction.replicates import continued, plausible_models
+from rqr_plugin.prediction.replicates import continued, with_some_replicates
 from rqr_plugin.prediction.time_range import TimeRange
 
 _COLUMNS = ["mean", "median", "lower", "upper"]
@@ -40,12 +41,8 @@ class QuantilePrediction:
         (labels, X, paths), since, times = read_request(
             TimeRange.of_model(model), df, since, times, extrapolate, terms
         )
-        forecast = Forecast.fresh(model, X, paths, since, not if_alive)
+        forecast = Forecast.without_history(model, Cohort.of(model, X, paths, since), if_alive)
         return forecast, times[:, None], pd.Index(times, name="time"), labels
-
-    def _plausible(self, extrapolate: bool) -> list[Model]:
-        models = plausible_models(self._model)
-        return continued(models) if extrapolate else models
 
     def _probabilities(self, alpha: float | None) -> Floats:
         alpha = self.alpha if alpha is None else check_alpha(alpha)
@@ -136,7 +133,7 @@ class QuantilePrediction:
             One row a time, one column a subject.
         """
         forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
-        return pd.DataFrame(forecast.fewer(1, times), *labels)
+        return pd.DataFrame(forecast.fewer_than(1, times), *labels)
 
     def predict_at_least(
         self,
@@ -164,7 +161,7 @@ class QuantilePrediction:
         """
         k = whole_number("k", k, 1, 10_000)
         forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate, k)
-        return pd.DataFrame(1 - forecast.fewer(k, times), *labels)
+        return pd.DataFrame(1 - forecast.fewer_than(k, times), *labels)
 
     def predict_alive(
         self, df: pd.DataFrame, times: Any = None, *, since: Any = None, extrapolate: bool = False
@@ -174,7 +171,8 @@ class QuantilePrediction:
         Parameters
         ----------
         df : pandas.DataFrame
-            Covariates, as for ``predict_risk_quantiles``. The hazard depends on no others.
+            Covariates, as for ``predict_risk_quantiles``. The hazard depends on no others. Where
+            subjects enter at different times, any strata given say when these ones entered.
         times, since, extrapolate
             As for ``predict_cumulative_events``.
 
@@ -189,13 +187,8 @@ class QuantilePrediction:
                 "This fit has no terminal event. Name its column in fit(terminal_col=...) or, for "
                 "the chance of no recurrent event yet, use predict_survival_function."
             )
-        labels, X = read_covariates(model.subjects, df)
-        paths = Paths.constant(np.zeros(len(X), dtype=np.int64), np.empty((len(X), 0)))
-        since, times = (
-            TimeRange.of_model(model).pooled().window(paths.strata, since, times, extrapolate)
-        )
-        check_size(len(times) * len(X))
-        alive = Forecast.fresh(model, X, paths, since, True).alive(times[:, None])
+        labels, cohort, times = read_for_survival(model, df, since, times, extrapolate)
+        alive = Forecast.without_history(model, cohort, False).alive(times[:, None])
         return pd.DataFrame(alive, pd.Index(times, name="time"), labels)
 
     def predict_subject_risk(
@@ -228,8 +221,11 @@ class QuantilePrediction:
             has a bootstrap, the quantiles allow for its error.
         """
         seen = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
-        models, probabilities = self._plausible(extrapolate), self._probabilities(alpha)
-        quantiles = risks.own_risk_quantiles(models, seen.X, seen.follow_up, probabilities)
+        models, probabilities = (
+            with_some_replicates(self._model, extrapolate),
+            self._probabilities(alpha),
+        )
+        quantiles = risks.posterior_risk_quantiles(models, seen.X, seen.follow_up, probabilities)
         mean = seen.histories(models[0]).mean_risk()
         return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
 
@@ -271,8 +267,8 @@ class QuantilePrediction:
         seen = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
         until, paths = read_until(seen, until, extrapolate), read_future(seen, path)
         forecasts = [
-            Forecast(seen.histories(model), paths, seen.ends, not if_alive)
-            for model in self._plausible(extrapolate)
+            Forecast(seen.histories(model), paths, seen.ends, if_alive)
+            for model in with_some_replicates(self._model, extrapolate)
         ]
         quantiles = count_quantiles(forecasts, until, self._probabilities(alpha))
         mean = forecasts[0].events(until[None])[0]

@@ -1,0 +1,68 @@
+"""Subjects with covariates and no history, each alive at the time from which it is counted."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.entry import counting_starts
+from rqr_plugin.prediction.paths import Paths
+from rqr_plugin.prediction.profiles import check_size, read_covariates, read_profiles
+from rqr_plugin.prediction.time_range import TimeRange
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Each subject entered the study at ``entry``, and is alive and counted from ``since``."""
+
+    X: Floats
+    paths: Paths
+    since: Floats
+    entry: Floats
+
+    @classmethod
+    def of(cls, model: Model, X: Floats, paths: Paths, since: Floats | float) -> "Cohort":
+        """Subjects who are counted from ``since``, or from when their stratum opens if later."""
+        asked = np.broadcast_to(since, len(X))
+        return cls(X, paths, *counting_starts(model.subjects, paths.strata, asked))
+
+    def only(self, rows: slice | Ints) -> "Cohort":
+        """Some of the subjects."""
+        return Cohort(self.X[rows], self.paths.only(rows), self.since[rows], self.entry[rows])
+
+
+def time_grid(model: Model, since: float, until: float, steps: int) -> Floats:
+    """The times at which an integral over a window is summed."""
+    follow_up = model.subjects.follow_up
+    low = max(since, follow_up.origin)
+    # A second set of steps follows the fitted hazard closely, however far a forecast goes.
+    ends = (until, min(until, max(low, follow_up.exits.max())))
+    return np.unique([np.linspace(min(low, end), end, steps + 1) for end in ends])
+
+
+def read_for_survival(
+    model: Model, df: pd.DataFrame, since: Any, times: Any, extrapolate: bool
+) -> tuple[pd.Index, Cohort, Floats]:
+    """The labels, the subjects and the times of a prediction of death alone.
+
+    All strata share the hazard of death, so they need not be given, and any of their times will
+    do. They matter only to when a subject entered.
+    """
+    subjects, span = model.subjects, TimeRange.of_model(model)
+    labels, X = read_covariates(subjects, df)
+    paths = Paths.constant(np.zeros(len(X), dtype=np.int64), np.empty((len(X), 0)))
+    start, times = span.pooled().window(paths.strata, since, times, extrapolate)
+    check_size(len(times) * len(X))
+    strata = None
+    if subjects.follow_up.late_entry and all(name in df for name in subjects.schema.strata):
+        strata = read_profiles(replace(subjects, varying=()), df).paths.strata
+        if since is None and span.origin is None:
+            span.warn_of_late_start(strata)
+    starts, entries = counting_starts(subjects, strata, np.full(len(X), start))
+    if since is not None:
+        # The hazard is known before a stratum opens, so a time that is given holds as it is.
+        starts, entries = np.minimum(starts, start), np.minimum(entries, start)
+    return labels, Cohort(X, paths, starts, entries), times
