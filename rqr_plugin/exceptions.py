@@ -22,6 +22,8 @@ _NAMES = r"'.*\S.*'( and [\d,]+ more)?"
 class DataError(ValueError):
     """The data cannot be used as given. The message lists each fault with its remedy."""
 
+    faults: tuple[str, ...] = ()  # each fault's own message, if they were collected
+
 
 class NotFittedError(ValueError, AttributeError):
     """A result was asked for before ``fit``. An AttributeError, so that ``hasattr`` works."""
@@ -52,7 +54,7 @@ _LOG: ContextVar[_Log | None] = ContextVar("log", default=None)
 
 @contextmanager
 def recording() -> Iterator[list[Notice]]:
-    """Collect this thread's warnings, without ids or cells. They reach the user as they were."""
+    """Copy this thread's warnings, without ids or cell values. The user still sees them whole."""
     log = _Log()
     token = _LOG.set(log)
     try:
@@ -81,11 +83,11 @@ def warn(message: str, category: type[Warning] = StatisticalWarning, *, left_out
     if (log := _LOG.get()) is not None:
         log.messages.append(Notice(left_out or without_ids(message), bool(left_out)))
         log.values.clear()
-    level = 1
+    depth = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("rqr_plugin."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def counted(number: Any, noun: str) -> str:
@@ -117,14 +119,20 @@ def subjects_named(ids: Sequence[Any] | pd.Index) -> str:
     return text
 
 
-def nearest(name: Any, choices: Iterable[Any]) -> str:
-    """Suggest the choice that a misspelt name is closest to, or else list the choices."""
+def closest(name: Any, choices: Iterable[Any]) -> Any:
+    """The choice that a misspelt name probably stands for, or None."""
     lowered = {str(choice).casefold(): choice for choice in choices}
     wanted = str(name).casefold()
     close = difflib.get_close_matches(wanted, lowered, n=1) or [c for c in lowered if wanted in c]
-    if close:
-        return f"Did you mean {lowered[close[0]]!r}?"
-    return f"Choose from: {listed(lowered.values(), 30)}."
+    return lowered[close[0]] if close else None
+
+
+def nearest(name: Any, choices: Iterable[Any]) -> str:
+    """A sentence that suggests the `closest` choice, or else lists the choices."""
+    choices = list(dict.fromkeys(choices))
+    if (choice := closest(name, choices)) is not None:
+        return f"Did you mean {choice!r}?"
+    return f"Choose from: {listed(choices, 30)}."
 
 
 def choose(available: Sequence[Any], wanted: Any, what: str) -> list[Any]:

@@ -1,15 +1,15 @@
 """Collect a frame's faults, so that one error reports them all."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import pandas as pd
 
-from rqr_plugin.exceptions import DataError, nearest, subjects_named
+from rqr_plugin.data.frames import as_pandas as as_pandas
+from rqr_plugin.exceptions import DataError, closest, nearest, subjects_named
 
 
 class Faults:
-    """The faults found so far."""
+    """The faults found so far. A fault is a reason to refuse the data, with its remedy."""
 
     def __init__(self) -> None:
         self._messages: list[str] = []
@@ -21,15 +21,14 @@ class Faults:
 
     def include(self, error: DataError) -> None:
         """Record the faults of an error that was raised already."""
-        first, *rest = str(error).split("\n- ")
-        self._messages += rest or [first]
+        self._messages += error.faults or [str(error)]
 
     def mark_inconsistent(self, ids: pd.Index) -> None:
-        """Note subjects whose rows do not fit together, which explains their other oddities."""
+        """Note subjects whose rows contradict each other, which would cause further faults."""
         self._inconsistent.append(ids)
 
     def unexplained(self, ids: pd.Index) -> pd.Index:
-        """Those of these subjects whose rows do fit together."""
+        """Those of these subjects that have not been marked as inconsistent."""
         for inconsistent in self._inconsistent:
             ids = ids[~ids.isin(inconsistent)]
         return ids
@@ -41,11 +40,17 @@ class Faults:
         elif len(ids):
             self._messages.append(f"{problem} ({subjects_named(ids.unique())}). {remedy}")
 
+    def in_column(
+        self, name: Hashable, problem: str, remedy: str, ids: pd.Index | None = None
+    ) -> None:
+        """As `add`, for one column. ``problem`` follows its name, as in "has negative times"."""
+        self.add(f"Column {name!r} {problem}", remedy, ids)
+
     def require(self, df: pd.DataFrame, name: Hashable, role: str) -> bool:
         """Whether the frame has exactly one column of this name; if not, that is a fault."""
         if name not in df.columns:
             remedy = nearest(name, df.columns)
-            if role == "start_col" and not remedy.endswith("?"):
+            if role == "start_col" and closest(name, df.columns) is None:
                 remedy += (
                     " Convert other layouts with from_event_times or from_gap_times (--layout)."
                 )
@@ -58,46 +63,17 @@ class Faults:
             return False
         return True
 
+    def require_given(self, df: pd.DataFrame, **names: Hashable | None) -> None:
+        """`require` each column that is named, with its argument as the keyword."""
+        for role, name in names.items():
+            if name is not None:
+                self.require(df, name, role)
+
     def raise_if_any(self) -> None:
         """Raise one `DataError` with every fault."""
         messages = list(dict.fromkeys(self._messages))
-        if len(messages) == 1:
-            raise DataError(messages[0])
         if messages:
-            raise DataError("\n- ".join([f"The data have {len(messages)} faults:", *messages]))
-
-
-def as_pandas(df: Any) -> pd.DataFrame:
-    """A pandas frame as it is, and a polars frame or an Arrow table as a pandas one."""
-    if isinstance(df, pd.DataFrame):
-        return df
-    if type(df).__name__ == "LazyFrame":
-        df = df.collect()
-    table = df.to_arrow() if hasattr(df, "to_arrow") and hasattr(df, "columns") else df
-    if not hasattr(table, "schema") or not hasattr(table, "to_pandas"):
-        raise DataError(
-            f"Expected a pandas DataFrame, a polars one or an Arrow table, not "
-            f"{type(df).__name__}. For a file, use read_events."
-        )
-    frame = table.to_pandas()
-    if table.schema.pandas_metadata is None:
-        for place, (_, column) in enumerate(frame.items()):
-            # Arrow lists unordered labels as it met them, which is no choice of a reference.
-            if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
-                levels = column.cat.categories.sort_values()
-                frame.isetitem(place, column.cat.reorder_categories(levels))
-    return frame
-
-
-def check_frame(df: Any) -> pd.DataFrame:
-    """The frame as a pandas one. Anything but a frame with rows is refused."""
-    df = as_pandas(df)
-    if len(df) == 0:
-        raise DataError("The data frame is empty. Check the filter or the file that made it.")
-    return df
-
-
-def with_ids_from_index(df: pd.DataFrame, id_col: Hashable) -> pd.DataFrame:
-    """The frame with its ids as a column, if they were in its index."""
-    indexed = id_col is not None and id_col not in df.columns and id_col in df.index.names
-    return df.reset_index(id_col) if indexed else df
+            heading = [f"The data have {len(messages)} faults:"] if len(messages) > 1 else []
+            error = DataError("\n- ".join([*heading, *messages]))
+            error.faults = tuple(messages)
+            raise error

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.data.columns.values import ROUNDING, RowSubjects
+from rqr_plugin.data.columns.ids import RowSubjects
+from rqr_plugin.data.columns.values import ROUNDING
 from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.time.origins import RowTimes
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Rows:
     source: Ints
 
     def only(self, kept: Bools) -> "Rows":
-        """The rows of the subjects kept, who are numbered afresh."""
+        """The rows of the subjects kept, who are numbered abreaks."""
         if kept.all():
             return self
         rows = kept[self.subject]
@@ -31,12 +33,12 @@ class Rows:
 
 def _merge_near(start: Floats, stop: Floats) -> tuple[Floats, Floats]:
     """Give times that differ by rounding the lowest of their values."""
-    # Most rows start where the one before stops, so those times need no second look.
-    fresh = np.append(0, np.flatnonzero(start[1:] != stop[:-1]) + 1)
-    times = np.concatenate([stop, start[fresh]])
+    # Most rows start where the one before stops, so only the other starts are sorted.
+    breaks = np.append(0, np.flatnonzero(start[1:] != stop[:-1]) + 1)
+    times = np.concatenate([stop, start[breaks]])
     ordered = np.sort(times)
     steps = np.diff(ordered)
-    # The second term lets a time that should be 0 join it.
+    # The tolerance has a floor, so that a time that should be 0 is merged with 0.
     scale = ordered[len(ordered) * 3 // 4] or ordered[-1]
     near = np.flatnonzero(steps <= ROUNDING * (np.abs(ordered[1:]) + scale / 1000))
     near = near[steps[near] > 0]
@@ -47,18 +49,20 @@ def _merge_near(start: Floats, stop: Floats) -> tuple[Floats, Floats]:
     moved = pd.Index(upper).get_indexer(times)
     times[moved >= 0] = lower[heads][np.cumsum(heads) - 1][moved[moved >= 0]]
     start = np.roll(times[: len(stop)], 1)
-    start[fresh] = times[len(stop) :]
+    start[breaks] = times[len(stop) :]
     return start, times[: len(stop)]
 
 
-def arrange(
-    owners: RowSubjects, start: Floats, stop: Floats, events: Floats, names: str, faults: Faults
+def sort_rows(
+    subjects: RowSubjects, times: RowTimes, events: Floats, kept: Bools, faults: Faults
 ) -> Rows:
     """Sort the rows that could be read and report those that cannot be intervals.
 
-    ``names`` is how messages refer to the start and stop columns.
+    A row with neither length nor events is left out, unless it is among those ``kept``.
     """
-    subject, count = owners.codes, np.fmax(events, 0).clip(max=2.0**53).astype(np.int64)
+    start, stop = times.start, times.stop
+    names = "columns " + " and ".join(repr(column.name) for column in times.columns)
+    subject, count = subjects.codes, np.fmax(events, 0).clip(max=2.0**53).astype(np.int64)
     readable = (subject >= 0) & ~np.isnan(start + stop)
     source = np.flatnonzero(readable)
     if not readable.all():
@@ -70,15 +74,14 @@ def arrange(
     start, stop = _merge_near(start, stop)
     useful = stop > start
     if not useful.all():
-        backwards = owners.ids[np.unique(subject[stop < start])]
+        backwards = subjects.ids[np.unique(subject[stop < start])]
         faults.add(
             f"In {names}, some rows stop before they start",
             "Correct them, or check that the two columns are not swapped.",
             backwards,
         )
         faults.mark_inconsistent(backwards)
-        # A row with neither length nor events says nothing.
-        useful |= (stop == start) & (count > 0)
+        useful |= (stop == start) & ((count > 0) | kept[source])
         subject, start, stop, count, source = (
             a[useful] for a in (subject, start, stop, count, source)
         )
@@ -94,7 +97,7 @@ def arrange(
         )
         clash = (subject[1:] == subject[:-1]) & (start[1:] < stop[:-1])
     if clash.any():
-        overlapping = faults.unexplained(owners.ids[np.unique(subject[1:][clash])])
+        overlapping = faults.unexplained(subjects.ids[np.unique(subject[1:][clash])])
         _report_overlaps(overlapping, not start.any(), names, faults)
     return Rows(subject, start, stop, count, source)
 

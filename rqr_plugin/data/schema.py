@@ -1,4 +1,4 @@
-"""Which column plays which part."""
+"""The role of each column: the id, the times, the event, the weights and so on."""
 
 import datetime
 import math
@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rqr_plugin.data.columns.values import EventCoding, check_event_coding
+from rqr_plugin.data.columns.events import check_event_coding
+from rqr_plugin.data.columns.values import EventCoding
 
 
 def check_terminal_coding(terminal_col: Hashable | None, coding: Any) -> None:
@@ -70,7 +71,7 @@ class Schema:
     event_coding: EventCoding = "binary"
     missing: str = "raise"
     strata: Any = None  # one name or several, which become a tuple
-    time_varying: Any = None  # likewise
+    time_varying: Any = None  # the same
     terminal_col: Hashable | None = None
     terminal_coding: EventCoding = "binary"
     origin: Any = None  # the name of a column, or one number or date for everyone
@@ -124,7 +125,7 @@ class Schema:
             require_codes(self.event_col, self.event_coding, self.terminal_coding)
 
     def roles(self) -> list[tuple[str, Hashable]]:
-        """The columns that are no covariates unless a formula says so, each with its argument."""
+        """Each argument that names a column, with that column."""
         required = ("start_col", "stop_col", "event_col")
         optional = ("weights_col", "cluster_col", "terminal_col")
         return [
@@ -134,3 +135,8 @@ class Schema:
             *((role, name) for role in optional if (name := getattr(self, role)) is not None),
             *((role, name) for role in ("strata", "time_varying") for name in getattr(self, role)),
         ]
+
+    def other_columns(self, columns: pd.Index) -> list[Hashable]:
+        """The columns without a role, which are the covariates unless a formula chooses some."""
+        taken = [name for _, name in self.roles()]
+        return [name for name in columns.unique() if name not in taken]

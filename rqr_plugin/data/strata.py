@@ -15,8 +15,8 @@ def number_strata(labels: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
         return np.zeros(len(labels), dtype=np.int64), pd.DataFrame(index=range(1))
     codes = np.zeros(len(labels), dtype=np.int64)
     for _, column in labels.items():
-        own, levels = pd.factorize(column, sort=True)
-        codes = pd.factorize(codes * (len(levels) + 1) + own + 1, sort=True)[0]
+        own, distinct = pd.factorize(column, sort=True)
+        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1, sort=True)[0]
     first = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
     first[codes] = np.arange(len(codes))
     strata = {name: _plain(column.iloc[first]) for name, column in labels.items()}
@@ -24,7 +24,7 @@ def number_strata(labels: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
 
 
 def _plain(column: pd.Series) -> list[object]:
-    """Python's own numbers and text, with 2 for 2.0."""
+    """The labels as built-in numbers and text, with 2 for 2.0."""
     return [
         int(v)
         if isinstance(v, bool | float) and v % 1 == 0

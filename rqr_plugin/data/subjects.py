@@ -5,28 +5,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data.columns.values import warn_of_unused_codes
-from rqr_plugin.data.convert.baseline_rows import intervals_only
 from rqr_plugin.data.design import formula as formulas
-from rqr_plugin.data.design.identifiability import check_joint_rank, check_rank, groups
+from rqr_plugin.data.design.identifiability import check_joint_rank, check_rank
 from rqr_plugin.data.design.matrix import Design
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.pitfalls.argument_order import check_order, warn_of_censoring
-from rqr_plugin.data.pitfalls.timing import (
-    counted_at_visits,
-    warn_of_calendar,
-    warn_of_counters,
-    warn_of_timing,
-)
-from rqr_plugin.data.records import Records, read_records, with_id_column
+from rqr_plugin.data.outcomes import with_id_column
+from rqr_plugin.data.pitfalls.argument_order import check_order
+from rqr_plugin.data.pitfalls.calendars import warn_of_calendar
+from rqr_plugin.data.pitfalls.censoring import warn_of_censoring
+from rqr_plugin.data.pitfalls.enrolling_events import warn_of_enrolling_events
+from rqr_plugin.data.pitfalls.event_counters import warn_of_counters
+from rqr_plugin.data.pitfalls.groups_without_events import warn_of_groups_without_events
+from rqr_plugin.data.pitfalls.lone_strata import warn_of_lone_strata
+from rqr_plugin.data.pitfalls.open_ends import warn_of_open_ends
+from rqr_plugin.data.pitfalls.timing import warn_of_timing
+from rqr_plugin.data.pitfalls.unused_codes import warn_of_unused_codes
+from rqr_plugin.data.records import Records, read_records
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.strata import number_strata
 from rqr_plugin.data.time.origins import Origins
+from rqr_plugin.data.visits import counted_at_visits
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.exceptions import DataError, counted, listed, subjects_named, warn
+from rqr_plugin.exceptions import DataError, counted, subjects_named, warn
 from rqr_plugin.limits import MAX_COVARIATES, MAX_TOTAL_COUNT
 
 
@@ -35,7 +37,8 @@ class Subjects:
     """The subjects of a fit. ``clusters`` numbers them from 0, if there are any.
 
     ``strata`` has the labels of each stratum, a row each. The designs in ``varying`` have a row
-    for each window, and their columns after the intercept make up ``follow_up.window_z``.
+    for each window, which is a stretch of follow-up in which no covariate changes. Their columns
+    after the intercept make up ``follow_up.window_z``.
 
     Sampling ``weights`` are scaled to sum to Kish's effective number of subjects, (Σw)²/Σw². So
     for either kind, their sum is the number of subjects that sets a bandwidth or a threshold.
@@ -80,33 +83,62 @@ def prepare(
     """
     df = with_id_column(df, schema.id_col, schema.start_col)
     check_order(df, schema, formula)
-    df = intervals_only(df, schema)
-    labels: set[str] = set()
-    if formula is None:
-        taken = [name for _, name in schema.roles()]
-        covariates = [name for name in df.columns.unique() if name not in taken]
-    else:
-        covariates = formulas.variables(formula, df.columns)
-        labels = formulas.categorical_variables(formula)
-    if len(covariates) > MAX_COVARIATES:
-        raise DataError(
-            f"The frame has {len(covariates):,} covariates; the limit is {MAX_COVARIATES}. "
-            "Choose some with a formula."
-        )
-
+    covariates = _covariate_names(df, schema, formula)
     faults = Faults()
     records = read_records(
-        df, schema, covariates, faults, may_vary=may_vary and formula is not None, labels=labels
+        df,
+        schema,
+        covariates,
+        faults,
+        may_vary=may_vary and formula is not None,
+        labels=() if formula is None else formulas.categorical_variables(formula),
     )
     if records.events_known:
         records = _with_follow_up(records)
         if schema.weights_type == "sampling" and len(records.weights):
             records = replace(records, weights=_to_effective_size(records.weights))
         _check_totals(records, schema, faults)
+    design, varying = _checked_designs(records, schema, formula, covariates, faults)
+
+    rows, (codes, strata) = records.rows, number_strata(records.strata)
+    z = np.column_stack([each.X[:, 1:] for each in varying]) if varying else None
+    follow_up = records.follow_up(z, codes)
+    if counted_at_visits(follow_up, rows, schema):
+        follow_up = follow_up.with_visits(rows.subject, rows.start, rows.stop, rows.count)
+    clusters = None if records.clusters is None else pd.factorize(records.clusters)[0]
+    subjects = Subjects(
+        schema, design, follow_up, records.weights, clusters, strata, varying, records.origins
+    )
+    _warn_of_pitfalls(subjects, records)
+    return subjects
+
+
+def _covariate_names(df: pd.DataFrame, schema: Schema, formula: str | None) -> list[Hashable]:
+    if formula is None:
+        names = schema.other_columns(df.columns)
+    else:
+        names = formulas.variables(formula, df.columns)
+    if len(names) > MAX_COVARIATES:
+        raise DataError(
+            f"The frame has {len(names):,} covariates; the limit is {MAX_COVARIATES}. "
+            "Choose some with a formula."
+        )
+    return names
+
+
+def _checked_designs(
+    records: Records,
+    schema: Schema,
+    formula: str | None,
+    covariates: list[Hashable],
+    faults: Faults,
+) -> tuple[Design, tuple[Design, ...]]:
+    """As `_designs`. Their faults are added to those found so far, and all are raised."""
     outcomes = [schema.terminal_col, *({schema.event_col, schema.stop_col} & {*records.varying})]
     if taken := [name for name in covariates if name in outcomes]:
-        faults.add(
-            f"Column {taken[0]!r} says how or when a row ends, so it cannot be a covariate",
+        faults.in_column(
+            taken[0],
+            "says how or when a row ends, so it cannot be a covariate",
             "Take it out of the formula.",
         )
     # A faulty covariate would only lead to false faults in the design.
@@ -127,34 +159,29 @@ def prepare(
     if varying and not faults:
         check_joint_rank(design, varying, records.rows.subject[records.heads], faults)
     faults.raise_if_any()
+    return design, varying
 
-    rows, (codes, strata) = records.rows, number_strata(records.strata)
-    z = np.column_stack([each.X[:, 1:] for each in varying]) if varying else None
-    follow_up = records.follow_up(z, codes)
-    if counted_at_visits(follow_up, rows, schema):
-        follow_up = follow_up.with_visits(rows.subject, rows.start, rows.stop, rows.count)
-    clusters = None if records.clusters is None else pd.factorize(records.clusters)[0]
-    subjects = Subjects(
-        schema, design, follow_up, records.weights, clusters, strata, varying, records.origins
-    )
+
+def _warn_of_pitfalls(subjects: Subjects, records: Records) -> None:
+    schema, follow_up, table = subjects.schema, subjects.follow_up, records.table
     if schema.origin is None and records.origins is None:
-        warn_of_calendar(follow_up, schema, subjects.ids)
-    explained = bool(varying) or follow_up.event_since is not None
-    if not warn_of_censoring(df[schema.event_col], rows, explained):
+        warn_of_calendar(follow_up, schema.start_col, schema.stop_col)
+        warn_of_open_ends(follow_up.ends, schema.stop_col, subjects.ids)
+    splits_explained = bool(subjects.varying) or follow_up.event_since is not None
+    if not warn_of_censoring(table[schema.event_col], records.rows, splits_explained):
         warn_of_timing(follow_up, schema)
-    warn_of_counters(records)
-    warn_of_unused_codes(df[schema.event_col], schema.event_coding)
+    warn_of_counters(records.varying, records.rows)
+    warn_of_unused_codes(table[schema.event_col], schema.event_coding, "event_coding")
     if schema.terminal_col is not None:
-        warn_of_unused_codes(df[schema.terminal_col], schema.terminal_coding, "terminal")
-    _warn_of_groups_without_events(subjects)
-    _warn_of_strata(subjects)
-    for each in (design, *varying):
+        warn_of_unused_codes(table[schema.terminal_col], schema.terminal_coding, "terminal_coding")
+    warn_of_groups_without_events(subjects.design, follow_up.counts)
+    warn_of_lone_strata(follow_up.strata, subjects.copies, schema.strata)
+    for each in (subjects.design, *subjects.varying):
         if each.weights is not None and each.unstable:
             warn(
                 f"The term {each.unstable[0]!r} is computed from the subjects without their "
                 "weights. Use center(), scale() or a fixed number."
             )
-    return subjects
 
 
 def _to_effective_size(weights: Floats) -> Floats:
@@ -182,28 +209,18 @@ def _designs(
 
 
 def _with_follow_up(records: Records) -> Records:
+    """The records of the subjects that were at risk for some time."""
     rows, ids = records.rows, records.covariates.index
-    watched = np.bincount(rows.subject, rows.stop - rows.start, len(ids)) > 0
-    if watched.any() and not watched.all():
-        fact, idle = "Subjects with no follow-up time are left out", ids[~watched]
+    at_risk = np.bincount(rows.subject, rows.stop - rows.start, len(ids)) > 0
+    if at_risk.any() and not at_risk.all():
+        fact, others = "Subjects with no follow-up time are left out", ids[~at_risk]
         warn(
-            f"{fact}: {subjects_named(idle)}.", left_out=f"{fact}: {counted(len(idle), 'subject')}."
+            f"{fact}: {subjects_named(others)}.",
+            left_out=f"{fact}: {counted(len(others), 'subject')}.",
         )
-    records = records.only(watched)
-
-    rows, ids = records.rows, records.covariates.index
-    instant = np.flatnonzero(rows.stop == rows.start)
-    alone = instant[
-        (instant == 0)
-        | (rows.subject[instant - 1] != rows.subject[instant])
-        | (rows.stop[instant - 1] < rows.start[instant])
-    ]
-    if len(alone) and not records.inclusive:
-        when = "at time 0" if not rows.start[alone].any() else "at the instant observation starts"
-        warn(
-            f"Events {when} are counted: {subjects_named(ids[np.unique(rows.subject[alone])])}. "
-            "If such an event is what enrolled the subject, remove that row."
-        )
+    records = records.only(at_risk)
+    if not records.inclusive:
+        warn_of_enrolling_events(records.rows, records.covariates.index)
     return records
 
 
@@ -227,28 +244,3 @@ def _check_totals(records: Records, schema: Schema, faults: Faults) -> None:
         )
     if records.clusters is not None and len(np.unique(records.clusters)) == 1:
         faults.add(f"Column {schema.cluster_col!r} has only one cluster", "Leave out cluster_col.")
-
-
-def _warn_of_groups_without_events(subjects: Subjects) -> None:
-    counts = subjects.follow_up.counts
-    empty = [name for name, members in groups(subjects.design).items() if not counts[members].any()]
-    if empty:
-        warn(
-            f"There are no events in the group with {listed(empty, 20)}. Its risk cannot be told "
-            "from zero, so coefficients that compare it with others are arbitrary, however "
-            "large. Merge it with another group or leave it out.",
-            ConvergenceWarning,
-        )
-
-
-def _warn_of_strata(subjects: Subjects) -> None:
-    follow_up, size = subjects.follow_up, len(subjects.strata)
-    if size == 1:
-        return
-    alone = np.bincount(follow_up.strata, subjects.weights, size) == 1
-    if alone.sum() > follow_up.n / 2:
-        warn(
-            f"{alone.sum():,} of {follow_up.n:,} subjects are alone in their stratum of "
-            f"{listed(map(repr, subjects.strata.columns))}, so they are compared with nobody. "
-            "Stratify by a few large groups."
-        )

@@ -61,13 +61,13 @@ def read_numbers(
 def read_dates(columns: dict[str, pd.Series], dayfirst: bool | None) -> dict[str, pd.Series]:
     """Each column's values, which are all written as dates, converted; NaT if they are none."""
     if dayfirst is None:
-        dayfirst, unclear, doubt = dates.day_comes_first(
-            text.rename(name) for name, text in columns.items()
-        )
-        if unclear is not None:
-            ask = "Write it with four digits or, if it is last, say" if "year" in doubt else "Say"
+        dayfirst, doubt = dates.day_comes_first(text.rename(name) for name, text in columns.items())
+        if doubt is not None:
+            ask = "Say"
+            if doubt.year_in_doubt:
+                ask = "Write it with four digits or, if it is last, say"
             raise DataError(
-                f"Column {unclear.name!r} has dates such as {unclear.iloc[0]} {doubt}. {ask} which "
-                "comes first: dayfirst=True or False (--day-first, --month-first)."
+                f"{doubt}. {ask} which comes first: dayfirst=True or False (--day-first, "
+                "--month-first)."
             )
     return {name: dates.from_text(text, dayfirst) for name, text in columns.items() if len(text)}

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data.columns.covariates import label_codes
-from rqr_plugin.data.columns.values import read_ids, read_labels
+from rqr_plugin.data.columns.ids import read_ids
+from rqr_plugin.data.columns.labels import read_labels, subject_labels
+from rqr_plugin.data.columns.values import Column
 from rqr_plugin.data.design import formula as formulas
+from rqr_plugin.data.design.formulaic_fixes import with_open_splines
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.records import with_id_column
+from rqr_plugin.data.outcomes import with_id_column
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.exceptions import DataError, listed
 from rqr_plugin.model.settings import whole_number
@@ -49,7 +51,7 @@ def cross_validate(
         df, fit_args.get("id_col", "id"), fit_args.get("cluster_col"), k, random_state
     )
     if isinstance(fit_args.get("formula"), str):
-        fit_args["formula"] = formulas.with_open_splines(fit_args["formula"])
+        fit_args["formula"] = with_open_splines(fit_args["formula"])
     fitter = copy.copy(fitter)
     fitter.n_bootstrap = 0
     scores = []
@@ -75,8 +77,12 @@ def cross_validate(
 def _refuse_rare_groups(df: pd.DataFrame, held_out: Any, fit_args: dict[str, Any]) -> None:
     """Name a category or a stratum that only the held-out rows have."""
     schema = Schema.of(fit_args)
-    formula, taken = fit_args.get("formula"), [name for _, name in schema.roles()]
-    used = df.columns.drop(taken) if formula is None else formulas.variables(formula, df.columns)
+    formula = fit_args.get("formula")
+    used = (
+        schema.other_columns(df.columns)
+        if formula is None
+        else formulas.variables(formula, df.columns)
+    )
     coded = set() if formula is None else formulas.categorical_variables(formula)
     groups = [
         [name]
@@ -84,7 +90,9 @@ def _refuse_rare_groups(df: pd.DataFrame, held_out: Any, fit_args: dict[str, Any
         if name in coded or not pd.api.types.is_numeric_dtype(df[name].dtype)
     ]
     for names in [*groups, *([list(schema.strata)] if schema.strata else [])]:
-        codes = pd.DataFrame({place: read_labels(df[name])[0] for place, name in enumerate(names)})
+        codes = pd.DataFrame(
+            {place: read_labels(Column(df[name]))[0] for place, name in enumerate(names)}
+        )
         known = (codes >= 0).all(axis=1).to_numpy()
         group: Ints = codes.groupby(list(codes)).ngroup().to_numpy()
         if (unseen := known & ~np.isin(group, group[~held_out])).any():
@@ -109,12 +117,12 @@ def assign_folds(df: pd.DataFrame, id_col: Any, cluster_col: Any, k: int, random
     for role, name in (("id_col", id_col), ("cluster_col", cluster_col or id_col)):
         faults.require(df, name, role)
         faults.raise_if_any()
-    owners = read_ids(df[id_col], faults)
-    unit, labels = label_codes(
-        df[cluster_col or id_col], owners, "Put each subject in one cluster.", faults
+    row_subjects = read_ids(Column(df[id_col]), faults)
+    unit, labels = subject_labels(
+        Column(df[cluster_col or id_col]), row_subjects, "Put each subject in one cluster.", faults
     )
     faults.raise_if_any()
     whole_number("k", k, 2, len(labels))
     shuffled = np.random.default_rng(random_state).permutation(len(labels))
     # A subject with no cluster lands in some fold, and `fit` reports or drops it.
-    return (shuffled[np.argsort(np.argsort(labels.astype(str)))] % k)[unit][owners.codes]
+    return (shuffled[np.argsort(np.argsort(labels.astype(str)))] % k)[unit][row_subjects.codes]

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes
-from rqr_plugin.data.columns.values import RowSubjects, read_ids
-from rqr_plugin.data.faults import Faults, check_frame
-from rqr_plugin.data.records import Records, read_owners, read_records, with_id_column
+from rqr_plugin.data.columns.ids import RowSubjects, read_ids
+from rqr_plugin.data.columns.values import Column, Table
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.frames import check_frame
+from rqr_plugin.data.outcomes import read_row_subjects, with_id_column
+from rqr_plugin.data.records import Records, read_records
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.data.time import dates
 from rqr_plugin.data.time.origins import Origins
-from rqr_plugin.data.time.times import microseconds, read_columns
+from rqr_plugin.data.time.times import microseconds, read_time_columns
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.model.fitted import Model
@@ -58,7 +61,7 @@ class NewHistories:
         return Histories.of(model, self.X, self.follow_up)
 
     def score(self, log_likelihood: Floats) -> float:
-        """The mean over the subjects covered. The others would get 0, the best that there is."""
+        """The mean over the subjects covered. The others would score 0, the highest possible."""
         if not self.covered.any():
             raise DataError(
                 f"None of these rows lies within the fit's follow-up, {_covers(self.span)}, so "
@@ -90,7 +93,7 @@ def _read_records(
         schema,
         list(dict.fromkeys([*subjects.design.table, *fixed])),
         faults,
-        # The proportional fitter's formula may be one of windows.
+        # The proportional fitter's formula may name time-varying covariates.
         may_vary=any(each.formula is not None for each in subjects.varying),
         labels={name for each in designs for name in each.levels},
         origins=known,
@@ -157,9 +160,9 @@ def read_seen(
     ends = np.full(len(ids), BEFORE)
     np.maximum.at(ends, rows.subject, rows.stop)
     if (ends == BEFORE).any():
-        # A subject with only a row of no length has no follow-up, but says where it stands.
-        owners = read_owners(df, schema, Faults())
-        place = ids.get_indexer(owners.ids)[owners.codes]
+        # A subject with only a row of no length has no follow-up, but that row gives its time.
+        row_subjects = read_row_subjects(Table(df), schema, Faults())
+        place = ids.get_indexer(row_subjects.ids)[row_subjects.codes]
         empty = (place >= 0) & (ends[place] == BEFORE)
         starts = read_starts(
             df[empty], RowSubjects(place[empty], ids), schema, records.origins or known
@@ -194,8 +197,10 @@ def read_until(seen: NewHistories, until: Any, extrapolate: bool) -> Floats:
 def _from_dates(seen: NewHistories, until: Any) -> Any:
     """Dates as days since each subject's origin, and anything else as it is."""
     column = until if isinstance(until, pd.Series) else pd.Series([until])
-    owners = RowSubjects(np.arange(len(column)), column.index)
-    (times,), kind = read_columns([column.rename("until")], owners, Faults(), plain=True)
+    row_subjects = RowSubjects.one_a_row(column.index)
+    (times,), kind = read_time_columns(
+        [Column(column.rename("until"))], row_subjects, Faults(), plain=True
+    )
     if kind != "dates" or np.isnan(times.values).any():
         return until
     origins, shared = seen.origins, seen.schema.origin
@@ -223,7 +228,7 @@ def read_future(seen: NewHistories, path: pd.DataFrame | None) -> Paths:
     subject, z = np.append(subject, lacking), np.vstack([z, np.zeros((len(lacking), z.shape[1]))])
     start = np.full(len(subject), 2 * BEFORE)
     if path is not None:
-        steps = read_steps(subjects, *_path_owners(seen, path), schema, seen.origins)
+        steps = read_steps(subjects, *_path_subjects(seen, path), schema, seen.origins)
         subject, start, z = map(np.concatenate, zip((subject, start, z), steps, strict=True))
     known = np.bincount(subject, start <= seen.ends[subject], follow_up.n) > 0
     if not known.all():
@@ -235,13 +240,15 @@ def read_future(seen: NewHistories, path: pd.DataFrame | None) -> Paths:
     return Paths(follow_up.strata, subject[order], start[order], z[order])
 
 
-def _path_owners(seen: NewHistories, path: pd.DataFrame) -> tuple[pd.DataFrame, RowSubjects]:
+def _path_subjects(seen: NewHistories, path: pd.DataFrame) -> tuple[pd.DataFrame, RowSubjects]:
     path, faults, id_col = check_frame(path), Faults(), seen.schema.id_col
     if id_col is not None:
         faults.require(path, id_col, "the ids in path")
         faults.raise_if_any()
-    owners = read_ids(path.index.to_series() if id_col is None else path[id_col], faults)
-    place = seen.ids.get_indexer(owners.ids)
-    faults.add("path has subjects with no history", "Check their ids.", owners.ids[place < 0])
+    row_subjects = read_ids(
+        Column(path.index.to_series() if id_col is None else path[id_col]), faults
+    )
+    place = seen.ids.get_indexer(row_subjects.ids)
+    faults.add("path has subjects with no history", "Check their ids.", row_subjects.ids[place < 0])
     faults.raise_if_any()
-    return path, RowSubjects(place[owners.codes], seen.ids)
+    return path, RowSubjects(place[row_subjects.codes], seen.ids)

@@ -1,8 +1,13 @@
-"""Text in cells: its invisible characters, and what packages write for a missing value."""
+"""Text in cells: its invisible characters, and what programs write for a missing value."""
 
 import re
 import unicodedata
 from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rqr_plugin.arrays import Ints
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 
@@ -19,7 +24,7 @@ PLACEHOLDER = re.compile(
 
 
 class Labelled(str):
-    """A value label from a statistics package, which still knows the number that it stands for."""
+    """A value label from SAS, Stata or SPSS, with the number that it stands for in ``code``."""
 
     code: float
 
@@ -33,8 +38,15 @@ def tidy(value: Any) -> Any:
     return " ".join(value.split())
 
 
+def merge_alike(codes: Ints, values: pd.Index) -> tuple[Ints, pd.Index]:
+    """Distinct values and each row's position in them, after `tidy` has made some equal."""
+    tidied = pd.Index([tidy(v) for v in values.tolist()], dtype=object, tupleize_cols=False)
+    merged, labels = pd.factorize(tidied)
+    return np.append(merged, -1)[codes], labels
+
+
 def is_missing_code(value: Any) -> bool:
-    """Whether this can only be a program's mark for a value that it does not have."""
+    """Whether this is a program's code for a missing value, such as .a or #N/A."""
     text = tidy(value)
     return isinstance(text, str) and bool(
         SPECIAL_MISSING.fullmatch(text) or ERROR_CELL.fullmatch(text)

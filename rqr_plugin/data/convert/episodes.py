@@ -9,33 +9,26 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Ints, changes
-from rqr_plugin.data.columns.covariates import filled_in
+from rqr_plugin.data.columns.covariates import fill_fixed_columns
+from rqr_plugin.data.columns.events import read_counts, without_events
+from rqr_plugin.data.columns.ids import RowSubjects
 from rqr_plugin.data.columns.values import (
     ROUNDING,
+    Column,
     EventCoding,
-    RowSubjects,
-    factorize,
-    marks,
-    narrowed,
-    unmarked,
+    Table,
+    infer_dtype_keeping_labels,
 )
 from rqr_plugin.data.convert.baseline_rows import intervals_only
-from rqr_plugin.data.deaths import read_deaths
-from rqr_plugin.data.faults import Faults, check_frame, with_ids_from_index
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.frames import check_frame, with_ids_from_index
 from rqr_plugin.data.intervals import Rows
-from rqr_plugin.data.pitfalls.argument_order import warn_of_censoring
-from rqr_plugin.data.pitfalls.inclusive import warn_of_inclusive
-from rqr_plugin.data.pitfalls.timing import counted_at_visits
-from rqr_plugin.data.records import (
-    arrange_rows,
-    lacking_times,
-    read_event_counts,
-    read_owners,
-    report_missing,
-)
+from rqr_plugin.data.missing import report_missing
+from rqr_plugin.data.outcomes import read_outcomes
+from rqr_plugin.data.pitfalls.censoring import warn_of_censoring
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.time.origins import read_clock
 from rqr_plugin.data.time.times import Times
+from rqr_plugin.data.visits import counted_at_visits
 from rqr_plugin.estimation.exposure.follow_up import from_rows
 from rqr_plugin.exceptions import DataError, counted, subjects_named, warn
 
@@ -81,10 +74,12 @@ def merge_episodes(
     """
     schema = Schema.of(locals())
     df = check_frame(df)
-    df = intervals_only(with_ids_from_index(df, id_col), schema)
-    rows, owners, columns = _read(df, schema)
+    table = intervals_only(Table(with_ids_from_index(df, id_col)), schema)
+    rows, subjects, columns = _read(table, schema)
     counts = rows.count
-    df = filled_in(df, owners, [name for role, name in schema.roles() if role != "origin"])
+    df = fill_fixed_columns(
+        table, subjects, [name for role, name in schema.roles() if role != "origin"]
+    )
     start, stop = (_in_own_type(df[times.name], times) for times in columns)
     length, step = _read_gap(gap, columns[0].kind)
 
@@ -108,7 +103,7 @@ def merge_episodes(
     closing = washed & _may_be_death(out, rows, counts, schema)
     if (counts > 1).any():
         out[event_col] = np.minimum(counts, 1)
-    out[event_col] = _without_events(out[event_col], closing & (counts > 0), rows, owners, schema)
+    out[event_col] = _without_events(out[event_col], closing & (counts > 0), rows, subjects, schema)
     out = out[~washed | closing].reset_index(drop=True)
 
     events, episodes = int(counts.sum()), int(np.sum(~washed & (counts > 0)))
@@ -121,42 +116,29 @@ def merge_episodes(
     return out
 
 
-def _read(df: pd.DataFrame, schema: Schema) -> tuple[Rows, RowSubjects, tuple[Times, Times]]:
+def _read(table: Table, schema: Schema) -> tuple[Rows, RowSubjects, tuple[Times, Times]]:
     """The sorted rows, with those of no length that open or close follow-up."""
     faults = Faults()
     for role, name in schema.roles():
-        faults.require(df, name, role)
+        faults.require(table.df, name, role)
     faults.raise_if_any()
-    owners = read_owners(df, schema, faults)
-    clock = read_clock(df, schema, owners, faults)
-    count, no_count = read_event_counts(df[schema.event_col], schema, owners, faults)
-    stop, times = clock.stop, pd.Series(clock.stop).groupby(owners.codes)
-    outermost = np.asarray((stop == times.transform("min")) | (stop == times.transform("max")))
-    rows = arrange_rows(owners, clock, count + outermost, faults)
-    if "merged_events" not in df.attrs:
-        warn_of_inclusive(clock, count, rows, owners)
-    lacking = lacking_times(clock, no_count, schema, owners)
-    if schema.terminal_col is not None:
-        column, coding = df[schema.terminal_col], schema.terminal_coding
-        unknown = read_deaths(column, coding, stop, rows, owners, faults)[1]
-        lacking[schema.terminal_col] = owners.marked(unknown)
-    incomplete = report_missing(lacking, owners.ids, schema.missing, faults)
+    outcomes = read_outcomes(table, schema, faults, keep_outermost=True)
+    subjects = outcomes.subjects
+    incomplete = report_missing(outcomes.lacking, subjects.ids, schema.missing, faults)
     faults.raise_if_any()
 
-    kept = ~incomplete[rows.subject]
-    subject, start, stop, source = (
-        a[kept] for a in (rows.subject, rows.start, rows.stop, rows.source)
-    )
-    rows = Rows(subject, start, stop, count[source].astype(np.int64), source)
+    rows = outcomes.rows.only(~incomplete)
     if rows.count.any():
-        follow_up = from_rows(len(owners.ids), subject, start, stop, rows.count)
+        follow_up = from_rows(
+            int(np.sum(~incomplete)), rows.subject, rows.start, rows.stop, rows.count
+        )
         if follow_up.only_totals or counted_at_visits(follow_up, rows, schema):
             raise DataError(
                 f"Column {schema.event_col!r} holds totals or counts at visits, which do not say "
                 "how close together the events were. Give the time of each event."
             )
-        warn_of_censoring(df[schema.event_col], rows, splits_explained=True)
-    return rows, owners, clock.columns
+        warn_of_censoring(table[schema.event_col], rows, splits_explained=True)
+    return rows, subjects, outcomes.times.columns
 
 
 def _in_own_type(column: pd.Series, times: Times) -> pd.Series:
@@ -189,31 +171,31 @@ def _read_gap(gap: Any, kind: str) -> tuple[float, Any]:
 def _may_be_death(out: pd.DataFrame, rows: Rows, counts: Ints, schema: Schema) -> Bools:
     """The rows that mark a death or, with none declared, the last ones that say something new."""
     if schema.terminal_col is not None:
-        return marks(out[schema.terminal_col], schema.terminal_coding) == 1
+        return read_counts(Column(out[schema.terminal_col]), schema.terminal_coding).values == 1
     new = np.zeros(len(out), dtype=bool)
     for name, column in out.items():
         if name == schema.event_col and not isinstance(schema.event_coding, str):
             new |= (counts == 0) & ~column.isin([0, "0"]).to_numpy()
         elif name not in (schema.start_col, schema.stop_col, schema.event_col):
-            new |= changes(factorize(column)[0])
+            new |= changes(Column(column).codes)
     return new & np.roll(changes(rows.subject), -1)
 
 
 def _without_events(
-    column: pd.Series, merged: Bools, rows: Rows, owners: RowSubjects, schema: Schema
+    column: pd.Series, merged: Bools, rows: Rows, subjects: RowSubjects, schema: Schema
 ) -> pd.Series:
     """The event column with a code for no event in these rows; one for death if it codes both."""
     if not merged.any():
         return column
     if schema.terminal_col != schema.event_col:
-        return unmarked(column, merged, schema.event_coding)
+        return without_events(column, merged, schema.event_coding)
     codes = pd.Series(list(schema.terminal_coding))
     coding = [1] if isinstance(schema.event_coding, str) else schema.event_coding
-    quiet = codes[marks(codes, coding) == 0].tolist()
+    quiet = codes[read_counts(Column(codes), coding).values == 0].tolist()
     if not quiet:
         raise DataError(
             f"Column {schema.event_col!r} has a fatal event inside a washout "
-            f"({subjects_named(owners.ids[rows.subject[merged]])}), and no code for a death "
+            f"({subjects_named(subjects.ids_of(rows.source[merged]))}), and no code for a death "
             "that is not an event. Put the deaths in a column of their own, as terminal_col."
         )
-    return narrowed(column.astype(object).mask(merged, quiet[0]))
+    return infer_dtype_keeping_labels(column.astype(object).mask(merged, quiet[0]))

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, changes
-from rqr_plugin.data.columns.covariates import filled_in, varies
-from rqr_plugin.data.columns.values import CENSORING, EventCoding, RowSubjects, read_ids
+from rqr_plugin.data.columns.covariates import fill_fixed_columns, varies
+from rqr_plugin.data.columns.events import CENSORING
+from rqr_plugin.data.columns.ids import RowSubjects, read_ids
+from rqr_plugin.data.columns.values import Column, EventCoding, Table
 from rqr_plugin.data.convert.baseline_rows import without_baseline_rows
 from rqr_plugin.data.convert.deaths import death_times, on_last_rows
 from rqr_plugin.data.convert.event_rows import check_timeless_rows, read_spans
 from rqr_plugin.data.convert.wide import WideFaults, check_wide, warn_of_unlisted
-from rqr_plugin.data.faults import Faults, as_pandas, check_frame, with_ids_from_index
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.frames import as_pandas, check_frame, with_ids_from_index
 from rqr_plugin.data.schema import check_terminal_coding, read_origin, require_codes
-from rqr_plugin.data.time.times import elapsed, read_columns
+from rqr_plugin.data.time.times import elapsed, read_time_columns
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 
 
@@ -108,24 +111,24 @@ def from_event_times(
     own = list(df.columns)
     if subjects is not None:
         df = _join(df, subjects, id_col, faults)
-    owners = read_ids(df[id_col], faults)
+    row_subjects = read_ids(Column(df[id_col]), faults)
     faults.raise_if_any()
-    spans = read_spans(df, time_cols, end_col, entry_col, origin, owners, faults)
+    spans = read_spans(df, time_cols, end_col, entry_col, origin, row_subjects, faults)
     if wide:
         check_wide(
-            spans.times, None if event_cols else spans.end, time_cols, owners, id_col, faults
+            spans.times, None if event_cols else spans.end, time_cols, row_subjects, id_col, faults
         )
     else:
         # The rows that joining made for subjects without events are no rows of the user's.
         given = df[id_col].isin(listed_ids).to_numpy()
-        codes, ids = pd.factorize(owners.codes[given])
+        codes, ids = pd.factorize(row_subjects.codes[given])
         check_timeless_rows(
             df.loc[given, own],
             np.isnan(spans.times[given, 0]),
             time_cols[0],
             event_name if event_cols else None,
             end_col is not None,
-            RowSubjects(codes, owners.ids[ids]),
+            RowSubjects(codes, row_subjects.ids[ids]),
             faults,
         )
 
@@ -139,14 +142,20 @@ def from_event_times(
         raise DataError(f"The result needs the name {event_name!r}, which a column has. Rename it.")
     if wide:
         warn_of_unlisted(rest, time_cols)
-    rest = filled_in(rest, owners, [terminal_col]).iloc[row].reset_index(drop=True)
+    rest = (
+        fill_fixed_columns(Table(rest), row_subjects, [terminal_col])
+        .iloc[row]
+        .reset_index(drop=True)
+    )
     place = len(rest.columns) if wide or not event_cols else _place(df, event_name, rest)
     rest.insert(place, event_name, pd.Series(event, dtype=event.dtype))
-    owners = RowSubjects(owners.codes[row], owners.ids)
+    row_subjects = RowSubjects(row_subjects.codes[row], row_subjects.ids)
     timed = np.flatnonzero(~np.isnan(time))
     if terminal_col is not None:
         by_row = terminal_col == event_name
-        deaths = death_times(rest[terminal_col], terminal_coding, time, by_row, owners, faults)
+        deaths = death_times(
+            Column(rest[terminal_col]), terminal_coding, time, by_row, row_subjects, faults
+        )
         end = None if end is None else np.fmin(end, deaths)
         if not event_cols and np.isfinite(deaths).any():
             warn(
@@ -160,12 +169,12 @@ def from_event_times(
     source, stop = timed, time[timed]
     if end is not None:
         # A closing row takes its other columns from the subject's latest row.
-        by_time = np.lexsort((np.nan_to_num(time, nan=-1), owners.codes))
-        latest = by_time[np.roll(changes(owners.codes[by_time]), -1)]
+        by_time = np.lexsort((np.nan_to_num(time, nan=-1), row_subjects.codes))
+        latest = by_time[np.roll(changes(row_subjects.codes[by_time]), -1)]
         source, stop = np.append(source, latest), np.append(stop, end)
-    order = np.lexsort((stop, owners.codes[source]))
+    order = np.lexsort((stop, row_subjects.codes[source]))
     source, stop, added = source[order], stop[order], order >= len(timed)
-    subject = owners.codes[source]
+    subject = row_subjects.codes[source]
     start = np.where(changes(subject), spans.entry[subject], np.roll(stop, 1))
     needed = ~added | (stop > start) | changes(subject)
 
@@ -175,7 +184,7 @@ def from_event_times(
     out[event_name] = pd.Series(codes, dtype=codes.dtype)
     if terminal_col is not None and terminal_col != event_name:
         out[terminal_col] = on_last_rows(
-            out[terminal_col], subject[needed], rest[terminal_col], terminal_coding, owners
+            out[terminal_col], subject[needed], rest[terminal_col], terminal_coding, row_subjects
         )
     return _assemble(out, id_col, start[needed], stop[needed])
 
@@ -214,42 +223,44 @@ def from_gap_times(
     faults.require(df, id_col, "id_col")
     _require(df, faults, time_col=time_col, order_col=order_col, terminal_col=terminal_col)
     faults.raise_if_any()
-    df = without_baseline_rows(df, id_col, [time_col], "event", terminal_col)
-    owners = read_ids(df[id_col], faults)
-    (waits,), kind = read_columns([df[time_col]], owners, faults, plain=True)
+    df = without_baseline_rows(Table(df), id_col, [time_col], "event", terminal_col).df
+    row_subjects = read_ids(Column(df[id_col]), faults)
+    (waits,), kind = read_time_columns([Column(df[time_col])], row_subjects, faults, plain=True)
     if kind == "dates":
         faults.add(f"Column {time_col!r} holds dates, not waits", "Use from_event_times.")
-    gap = elapsed(waits.since(0.0), time_col, "Correct them.", owners, faults)
+    gap = elapsed(waits.since(0.0), time_col, "Correct them.", row_subjects, faults)
     faults.add(
         f"Column {time_col!r} has missing times",
         "Fill them in. A subject's last wait, or its only one if it had no events, runs to the "
         "end of its follow-up.",
-        owners.of(waits.missing),
+        row_subjects.ids_of(waits.missing),
     )
     rank = np.arange(len(df))
     if order_col is not None:
         # As text, visit 10 would come before visit 2.
-        (places,), _ = read_columns([df[order_col]], owners, odd := Faults(), plain=True)
+        (places,), _ = read_time_columns(
+            [Column(df[order_col])], row_subjects, odd := Faults(), plain=True
+        )
         rank = df[order_col].rank().to_numpy(dtype=float, na_value=np.nan) if odd else places.values
         unclear = np.isnan(rank) | df.duplicated([id_col, order_col]).to_numpy()
         faults.add(
             f"Column {order_col!r} is missing or repeated",
             "Number each subject's rows.",
-            owners.of(unclear),
+            row_subjects.ids_of(unclear),
         )
     faults.raise_if_any()
 
-    order = np.lexsort((rank, owners.codes))
-    subject = owners.codes[order]
+    order = np.lexsort((rank, row_subjects.codes))
+    subject = row_subjects.codes[order]
     stop = pd.Series(gap[order]).groupby(subject).cumsum().to_numpy()
     rest = df.iloc[order].drop(columns=[c for c in (time_col, order_col) if c is not None])
     rest = rest.reset_index(drop=True)
     if terminal_col is not None:
-        column, by = rest[terminal_col], RowSubjects(subject, owners.ids)
-        death_times(column, terminal_coding, stop, False, by, faults)
+        column, by = rest[terminal_col], RowSubjects(subject, row_subjects.ids)
+        death_times(Column(column), terminal_coding, stop, False, by, faults)
         faults.raise_if_any()
         # A status column says more than who died, and needs no change.
-        if not varies(column, by):
+        if not varies(Column(column), by):
             rest[terminal_col] = on_last_rows(column, subject, column, terminal_coding, by)
     if "start" in rest.columns and (rest["start"] == 0).all():
         rest = rest.drop(columns="start")

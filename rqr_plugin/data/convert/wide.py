@@ -7,27 +7,28 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.data.columns.values import RowSubjects, factorize
+from rqr_plugin.data.columns.ids import RowSubjects
+from rqr_plugin.data.columns.values import Column
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.exceptions import listed, warn
 
 
 class WideFaults(Faults):
-    """Faults in which the time columns count as one, since a filler in them has one cause."""
+    """Faults in which one that several time columns share is reported once."""
 
     def __init__(self, time_cols: Sequence[Hashable]) -> None:
         super().__init__()
-        self._openings = {f"Column {name!r} ": name for name in time_cols}
+        self._time_cols = time_cols
         self._shared: dict[tuple[str, str], dict[Hashable, pd.Index]] = {}
 
-    def add(self, problem: str, remedy: str, ids: pd.Index | None = None) -> None:
+    def in_column(
+        self, name: Hashable, problem: str, remedy: str, ids: pd.Index | None = None
+    ) -> None:
         """Record a fault, or hold it back in case other time columns have it too."""
-        opening = next((text for text in self._openings if problem.startswith(text)), None)
-        if opening is None or ids is None or not len(ids):
-            super().add(problem, remedy, ids)
+        if name in self._time_cols and ids is not None and len(ids):
+            self._shared.setdefault((problem, remedy), {})[name] = ids
         else:
-            found = self._shared.setdefault((problem.removeprefix(opening), remedy), {})
-            found[self._openings[opening]] = ids
+            super().in_column(name, problem, remedy, ids)
 
     def raise_if_any(self) -> None:
         """Raise one `DataError` with every fault."""
@@ -39,7 +40,7 @@ class WideFaults(Faults):
                     "If a filler such as -99 stands for no event, leave those cells empty, as with "
                     f".replace(-99, numpy.nan). Otherwise: {remedy}"
                 )
-            super().add(f"Column {name!r} {problem}", remedy, ids.append(more))
+            super().in_column(name, problem, remedy, ids.append(more))
         super().raise_if_any()
 
 
@@ -47,7 +48,7 @@ def check_wide(
     times: Floats,
     ends: Floats | None,
     names: Sequence[Hashable],
-    owners: RowSubjects,
+    subjects: RowSubjects,
     id_col: Hashable,
     faults: Faults,
 ) -> None:
@@ -58,23 +59,23 @@ def check_wide(
     faults.add(
         f"Column {id_col!r} is repeated",
         "With several time columns, give each subject one row.",
-        owners.ids[np.bincount(owners.codes) > 1],
+        subjects.ids[np.bincount(subjects.codes) > 1],
     )
     columns = f"Columns {listed(map(repr, names))}"
     faults.add(
         f"{columns} have 0 after a subject's first event time",
         "If 0 means no event, leave those cells empty, as with .replace(0, numpy.nan) on those "
         "columns.",
-        owners.of((times[:, 1:] == 0).any(axis=1)),
+        subjects.ids_of((times[:, 1:] == 0).any(axis=1)),
     )
     if ends is not None:
-        closing = np.sum(times == ends[owners.codes, None], axis=1)
+        closing = np.sum(times == ends[subjects.codes, None], axis=1)
         if np.mean(closing > 0) > 0.5 and np.mean(closing > 1) > 0.1:
             faults.add(
                 f"{columns} are filled up with the end of follow-up, which would count as events",
                 "List the columns that say which times are events in event_col, or leave the "
                 "other cells empty.",
-                owners.of(closing > 1),
+                subjects.ids_of(closing > 1),
             )
     steps = np.diff(times, axis=1)
     if not faults and np.sum(steps < 0) > max(2, 0.2 * np.sum(~np.isnan(steps))):
@@ -90,7 +91,7 @@ def warn_of_unlisted(rest: pd.DataFrame, names: Sequence[Hashable]) -> None:
     unlisted = [
         name
         for name, column in rest.items()
-        if {re.sub(r"\d+", "#", str(name))} == stems and len(factorize(column)[1])
+        if {re.sub(r"\d+", "#", str(name))} == stems and len(Column(column).values)
     ]
     if unlisted:
         warn(

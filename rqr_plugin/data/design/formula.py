@@ -1,7 +1,6 @@
 """What a formula asks of a frame, found out before anything is evaluated."""
 
 import ast
-import itertools
 import re
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -10,10 +9,9 @@ from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
+from rqr_plugin.data.design.formulaic_fixes import BACKTICKS, expand_terms
 from rqr_plugin.exceptions import DataError
-from rqr_plugin.limits import MAX_COVARIATES, MAX_FORMULA_PRODUCTS, MAX_FORMULA_TERMS
-
-_BACKTICKS = re.compile(r"`([^`]*)`")
+from rqr_plugin.limits import MAX_COVARIATES
 
 
 def parse(formula: str) -> SimpleFormula:
@@ -21,7 +19,7 @@ def parse(formula: str) -> SimpleFormula:
     if not isinstance(formula, str):
         raise DataError(f'The formula must be text, such as "age + sex"; got {formula!r}.')
     try:
-        _expand(DefaultFormulaParser().get_ast(formula))
+        expand_terms(DefaultFormulaParser().get_ast(formula))
         parsed = Formula(formula)
     except (OverflowError, RecursionError):
         shown = formula if len(formula) <= 120 else f"{formula[:117]}..."
@@ -45,46 +43,12 @@ def parse(formula: str) -> SimpleFormula:
     return parsed
 
 
-def _expand(node: Any) -> set[frozenset[str]]:
-    """The terms as sets of factors, or an OverflowError long before formulaic has built them."""
-    if not hasattr(node, "operator"):
-        return {frozenset([str(node)])}
-    symbol, sides = node.operator.symbol, [_expand(argument) for argument in node.args]
-    if len(sides) != 2:
-        return set().union(*sides)
-    left, right = sides
-
-    def product(these: set[frozenset[str]], those: set[frozenset[str]]) -> set[frozenset[str]]:
-        if len(these) * len(those) > MAX_FORMULA_PRODUCTS:
-            raise OverflowError
-        return {one | other for one in these for other in those}
-
-    if symbol in ("**", "^"):
-        power = int(text) if (text := str(node.args[1])).isdecimal() else 1
-        # formulaic forms every ordered product, however few of them are distinct.
-        if power > MAX_COVARIATES or len(left) ** power > MAX_FORMULA_PRODUCTS:
-            raise OverflowError
-        terms = left
-        for _ in range(power - 1):
-            terms = product(terms, left)
-    elif symbol in ("*", ":"):
-        terms = product(left, right) | (left | right if symbol == "*" else set())
-    elif symbol in ("/", "in"):
-        outer, inner = sides if symbol == "/" else sides[::-1]
-        terms = outer | product({frozenset().union(*outer)}, inner)
-    else:
-        terms = left - right if symbol == "-" else left | right
-    if len(terms) > MAX_FORMULA_TERMS:
-        raise OverflowError
-    return terms
-
-
 def _variables(factor: Any) -> list[str]:
     """The names that one factor reads."""
     if factor.eval_method.value != "python":
         return [factor.expr] if factor.eval_method.value == "lookup" else []
-    names = _BACKTICKS.findall(factor.expr)
-    tree = ast.parse(_BACKTICKS.sub("(0)", factor.expr), mode="eval")
+    names = BACKTICKS.findall(factor.expr)
+    tree = ast.parse(BACKTICKS.sub("(0)", factor.expr), mode="eval")
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     functions = {id(call.func) for call in calls}
     for call in calls:
@@ -126,14 +90,3 @@ def categorical_variables(formula: str) -> set[str]:
     factors = [factor for term in parse(formula) for factor in term.factors]
     plain = re.compile(r"C\((`[^`]*`|\w+)[,)]")
     return {found[1].strip("`") for factor in factors if (found := plain.match(factor.expr))}
-
-
-def with_open_splines(formula: str) -> str:
-    """The formula with each ``bs`` continuing its outer pieces, unless it says otherwise."""
-    for found in reversed(list(re.finditer(r"(?<![\w.`])bs\(", formula))):
-        rest = _BACKTICKS.sub(lambda name: "_" * len(name[0]), formula[found.end() :])
-        depths = itertools.accumulate((c == "(") - (c == ")") for c in rest)
-        end = found.end() + next((k for k, depth in enumerate(depths) if depth < 0), 0)
-        if "extrapolation" not in formula[found.end() : end]:
-            formula = f"{formula[:end].rstrip(', ')}, extrapolation='extend'{formula[end:]}"
-    return formula

@@ -1,23 +1,23 @@
 """The design matrix: built from the fitted subjects, and applied unchanged to new ones."""
 
-import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning
 
 from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data.columns.covariates import subject_covariate
+from rqr_plugin.data.columns.covariates import read_covariate
+from rqr_plugin.data.columns.ids import RowSubjects
+from rqr_plugin.data.columns.numbers import read_numbers
 from rqr_plugin.data.columns.text import tidy
-from rqr_plugin.data.columns.values import RowSubjects, read_numbers
+from rqr_plugin.data.columns.values import Column
 from rqr_plugin.data.design import formula as formulas
-from rqr_plugin.data.design.transforms import transforms
+from rqr_plugin.data.design.formulaic_fixes import evaluating, transforms
 from rqr_plugin.data.design.widths import refuse_too_many, widths
-from rqr_plugin.data.faults import Faults, check_frame
+from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.frames import check_frame
 from rqr_plugin.exceptions import DataError, listed
 
 
@@ -37,7 +37,7 @@ class Design:
         self._spec: Any = None
         coded = set() if formula is None else formulas.categorical_variables(formula)
         columns: dict[Hashable, Any] = {}
-        # The values that each categorical covariate may take.
+        # The categories of each categorical covariate.
         self.levels: dict[Hashable, pd.Index] = {}
         for name, column in table.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
@@ -53,23 +53,23 @@ class Design:
         if formula is None:
             refuse_too_many({str(name): len(self.levels.get(name, "..")) - 1 for name in columns})
         else:
-            with _evaluating(formula):
+            with evaluating(formula):
                 refuse_too_many(widths(formula, self.table))
         self.names, self.X = self._encode(self.table)
         refuse_too_many({str(formula): len(self.names) - 1})
 
     def references(self) -> dict[Hashable, Any]:
-        """The level that each dummy-coded covariate is compared with."""
+        """The reference category that each dummy-coded covariate is compared with."""
         found = {}
-        for name, levels in self.levels.items():
+        for name, categories in self.levels.items():
             own = [column for column in self.names if str(name) in column]
-            absent = [v for v in levels if not any(f"[T.{v}]" in column for column in own)]
+            absent = [v for v in categories if not any(f"[T.{v}]" in column for column in own)]
             if len(absent) == 1:
                 found[name] = absent[0]
         return found
 
     def typical(self, weights: Floats) -> dict[Hashable, Any]:
-        """The median of each numeric covariate, and the commonest level of each other one."""
+        """The median of each numeric covariate, and the commonest category of each other one."""
         values = {}
         for name, column in self.table.items():
             totals = pd.Series(weights).groupby(column.to_numpy()).sum()
@@ -80,9 +80,9 @@ class Design:
     def apply(self, df: pd.DataFrame) -> Floats:
         """The design matrix of new subjects, one a row."""
         faults, df = Faults(), check_frame(df)
-        owners = RowSubjects(np.arange(len(df)), df.index.to_flat_index())
+        subjects = RowSubjects.one_a_row(df.index.to_flat_index())
         columns = {
-            name: self._conform(df[name], owners, faults)
+            name: self._conform(df[name], subjects, faults)
             for name in self.table.columns
             if faults.require(df, name, "a covariate of the fit")
         }
@@ -93,7 +93,7 @@ class Design:
                 "it cannot be computed for new data. Fit again with center(), scale(), a fixed "
                 "number, or the term as a column."
             )
-        return self._encode(pd.DataFrame(columns, index=owners.ids))[1]
+        return self._encode(pd.DataFrame(columns, index=subjects.ids))[1]
 
     @cached_property
     def unstable(self) -> list[str]:
@@ -107,39 +107,41 @@ class Design:
             changed |= ~np.isclose(alone, self.X[row])
         return [name for name, differs in zip(self.names, changed, strict=True) if differs]
 
-    def _conform(self, column: pd.Series, owners: RowSubjects, faults: Faults) -> Any:
-        """A new column in the type, and with the levels, that it had in the fit."""
+    def _conform(self, column: pd.Series, subjects: RowSubjects, faults: Faults) -> Any:
+        """A new column in the type, and with the categories, that it had in the fit."""
         name, fitted = column.name, self.table[column.name].dtype
         values: Any
         if isinstance(fitted, pd.CategoricalDtype):
-            values = subject_covariate(column.astype("category"), owners, "", faults)
+            values = read_covariate(Column(column.astype("category")), subjects, "", faults)
         else:
-            values, text = read_numbers(column)
+            values, text = read_numbers(Column(column))
             faults.add(
-                f"Column {name!r} must hold numbers, as in the fit", "Convert it.", owners.of(text)
+                f"Column {name!r} must hold numbers, as in the fit",
+                "Convert it.",
+                subjects.ids_of(text),
             )
             values = np.where(text, self.table[name].iloc[0], values)
         missing = np.asarray(pd.isna(values))
         faults.add(
             f"Column {name!r} has missing values",
             "Fill them in, or leave those subjects out.",
-            owners.of(missing),
+            subjects.ids_of(missing),
         )
         if name not in self.levels:
             return values
 
-        levels = self.levels[name]
+        categories = self.levels[name]
         given = pd.Index(np.asarray(values))
-        positions = levels.get_indexer(given)
-        positions = np.where(positions < 0, _positions_by_looks(levels, given), positions)
+        positions = categories.get_indexer(given)
+        positions = np.where(positions < 0, _positions_by_text(categories, given), positions)
         unseen = (positions < 0) & ~missing
         faults.add(
             f"Column {name!r} has categories that the fit did not see: "
             f"{listed(given[unseen].unique())}",
-            f"Use one of {listed(levels, 20)}, or fit again with them.",
-            owners.of(unseen),
+            f"Use one of {listed(categories, 20)}, or fit again with them.",
+            subjects.ids_of(unseen),
         )
-        return pd.Series(levels[positions]).astype(fitted).array
+        return pd.Series(categories[positions]).astype(fitted).array
 
     def _encode(self, table: pd.DataFrame) -> tuple[list[str], Floats]:
         names, X = (
@@ -167,7 +169,7 @@ class Design:
         for name, column in table.items():
             if name in self.levels:
                 codes = column.cat.codes.to_numpy()
-                names += [f"{name}[T.{level}]" for level in self.levels[name][1:]]
+                names += [f"{name}[T.{category}]" for category in self.levels[name][1:]]
                 columns += [1.0 * (codes == code) for code in range(1, len(self.levels[name]))]
             else:
                 names.append(str(name))
@@ -178,47 +180,25 @@ class Design:
         if table.shape[1] == 0:
             return self._dummies(table)
         table = table.reset_index(drop=True)
-        with _evaluating(formula):
+        with evaluating(formula):
             if self._spec is None:
                 matrix = formulas.parse(formula).get_model_matrix(
                     table, na_action="ignore", context=transforms(self.weights)
                 )
                 self._spec = matrix.model_spec
             else:
-                matrix = self._spec.get_model_matrix(table, context={})
+                matrix = self._spec.get_model_matrix(table, context=transforms(None))
             return list(map(str, matrix.columns)), np.ascontiguousarray(
                 matrix.to_numpy(dtype=float)
             )
 
 
-def _positions_by_looks(levels: pd.Index, given: pd.Index) -> Ints:
+def _positions_by_text(categories: pd.Index, given: pd.Index) -> Ints:
+    """Each value's position among the categories that print as it does, or -1."""
     codes, values = pd.factorize(given)
-    places = {tidy(str(level)): place for place, level in enumerate(levels)}
+    places = {tidy(str(category)): place for place, category in enumerate(categories)}
     # A few rows of the labels 0, 1-2 and 3 may have been read as numbers.
-    looks = [str(int(v) if isinstance(v, float) and v % 1 == 0 else v) for v in values]
-    pairs = zip(values, looks, strict=True)
-    found = [places.get(tidy(str(value)), places.get(look, -1)) for value, look in pairs]
+    texts = [str(int(v) if isinstance(v, float) and v % 1 == 0 else v) for v in values]
+    pairs = zip(values, texts, strict=True)
+    found = [places.get(tidy(str(value)), places.get(text, -1)) for value, text in pairs]
     return np.array([*found, -1])[codes]
-
-
-@contextmanager
-def _evaluating(formula: str) -> Iterator[None]:
-    """Turn whatever the user's expressions raise into a `DataError`."""
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            # formulaic would code an unseen category as the reference.
-            warnings.simplefilter("error", DataMismatchWarning)
-            yield
-    except DataError:
-        raise
-    except Exception as error:
-        if "extend beyond" in str(error):
-            raise DataError(
-                f"Some values lie outside the range of a spline in {formula!r}, where its shape "
-                'is unknown. To hold it level there, fit with bs(..., extrapolation="clip"); to '
-                'continue its last piece, with "extend".'
-            ) from error
-        raise DataError(
-            f"The formula {formula!r} cannot be applied to these data: {error} "
-            "Correct it, or compute the term as a column."
-        ) from error

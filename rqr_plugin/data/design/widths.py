@@ -10,7 +10,7 @@ from formulaic.materializers import PandasMaterializer
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from rqr_plugin.data.design.formula import parse
-from rqr_plugin.data.design.transforms import transforms
+from rqr_plugin.data.design.formulaic_fixes import transforms
 from rqr_plugin.exceptions import DataError
 from rqr_plugin.limits import MAX_COVARIATES
 
@@ -43,7 +43,7 @@ def widths(formula: str, table: pd.DataFrame) -> dict[str, int]:
 
 
 def _shape(factor: Any, context: Any) -> tuple[int, bool]:
-    """A factor's number of columns or of levels, and whether they are levels."""
+    """A factor's number of columns or of categories, and whether they are categories."""
     if factor.eval_method.value == "literal":
         return 1, False
     if factor.eval_method.value == "lookup":
@@ -59,8 +59,8 @@ def _shape(factor: Any, context: Any) -> tuple[int, bool]:
     column = pd.Series(values)
     if getattr(kind, "value", "") != "categorical" and pd.api.types.is_numeric_dtype(column.dtype):
         return 1, False
-    levels = column.nunique()
-    return max(levels, 1), levels > 1
+    categories = column.nunique()
+    return max(categories, 1), categories > 1
 
 
 def refuse_too_many(widths: dict[str, int]) -> None:

@@ -1,4 +1,4 @@
-"""Recognise numbers that count days or seconds on a calendar, unlike ages and mileages."""
+"""Dates that have lost their format, and are now numbers such as days since 1960."""
 
 import datetime
 import re
@@ -7,9 +7,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.exceptions import warn
 
 _SECONDS = 365.25 * 86_400
-# Each calendar's year at 0, and its units in a year.
+# For each calendar, the year in which it is 0 and the number of its units in a year.
 _IN_DAYS: dict[str, tuple[float, float]] = {
     "days since 1960": (1960, 365.25),
     "days since 1970": (1970, 365.25),
@@ -27,6 +29,7 @@ _UNMISTAKABLE = {
     "microseconds since 1970": (1970, 1e6 * _SECONDS),
     "nanoseconds since 1970": (1970, 1e9 * _SECONDS),
 }
+# The names of columns that hold ages or distances, and of those that hold dates.
 _MEASURE = re.compile(r"(?i)(?<![a-z])(?:age|km)|mile|odo|kilom|cycle|hour")
 _DATED = re.compile(r"(?i)date|dtm?$")
 
@@ -52,6 +55,18 @@ def calendars(entries: Floats, ends: Floats, names: tuple[Hashable, ...]) -> str
     if np.ptp(entries) <= 3653 or closing or any(_DATED.search(str(name)) for name in names):
         found += fitting(_IN_DAYS, 1970)
     elif last > 105 * 365.25 and np.ptp(entries) <= 30 * 365.25:
-        # Nobody is so old, and mileages spread further.
+        # These are no ages in days, since they pass 105 years. Nor are they likely to be
+        # mileages, whose values at entry would span a wider range.
         found += fitting(_IN_DAYS, 1970)
     return ", or ".join(found)
+
+
+def warn_of_calendar(follow_up: FollowUp, start_col: Hashable, stop_col: Hashable) -> None:
+    """Warn if the starts and stops of a fit look like dates."""
+    names = (start_col, stop_col)
+    if follow_up.origin > 0 and (found := calendars(follow_up.entries, follow_up.ends, names)):
+        warn(
+            f"Columns {start_col!r} and {stop_col!r} look like dates: {found}. They are taken as "
+            "one calendar, with late entry. To start each subject at 0, pass "
+            f"origin={start_col!r}. If they are meant as they are, as ages would be, pass origin=0."
+        )

@@ -1,24 +1,24 @@
-"""Recognise intervals that include both their ends, such as months 1 to 3 and 4 to 7."""
+"""Intervals that include both their ends, such as months 1 to 3 and 4 to 7."""
 
 import numpy as np
 
 from rqr_plugin.arrays import Floats, changes
-from rqr_plugin.data.columns.values import RowSubjects
+from rqr_plugin.data.columns.ids import RowSubjects
 from rqr_plugin.data.intervals import Rows
-from rqr_plugin.data.time.origins import Clock
+from rqr_plugin.data.time.origins import RowTimes
 from rqr_plugin.exceptions import warn
 
 
-def warn_of_inclusive(clock: Clock, count: Floats, rows: Rows, owners: RowSubjects) -> bool:
+def warn_of_inclusive(times: RowTimes, count: Floats, rows: Rows, subjects: RowSubjects) -> bool:
     """Warn if rows start one unit after the last one stops; and say whether they do."""
     adjoining = np.count_nonzero(rows.start[1:] == rows.stop[:-1])
-    joins = len(count) - len(owners.ids)
+    joins = len(count) - len(subjects.ids)
     if joins < 2 or adjoining > 0.5 * joins:
         return False
-    # Not the sorted rows, which leave out those such as 5 to 5 that seem to say nothing.
-    order = np.lexsort((clock.stop, clock.start, owners.codes))
-    start, stop, count = clock.start[order], clock.stop[order], count[order]
-    later = np.flatnonzero(~changes(owners.codes[order]))
+    # ``rows`` will not do here: it leaves out a row such as 5 to 5 that has no event.
+    order = np.lexsort((times.stop, times.start, subjects.codes))
+    start, stop, count = times.start[order], times.stop[order], count[order]
+    later = np.flatnonzero(~changes(subjects.codes[order]))
     gaps, lengths = start[later] - stop[later - 1], (stop - start)[later]
     if not np.any(gaps > 0):
         return False
@@ -38,13 +38,13 @@ def warn_of_inclusive(clock: Clock, count: Floats, rows: Rows, owners: RowSubjec
     ):
         return False
 
-    name, kind = clock.columns[0].name, clock.columns[0].kind
+    name, kind = times.columns[0].name, times.columns[0].kind
     step = f"{unit:g}" if kind == "numbers" else f"{unit:g} day"
     remedy = f"Subtract {step} from column {name!r}"
     if kind != "dates" and np.nanmin(start) == 0:
         remedy += (
             f", except where it is 0 (or, if time 0 is a whole unit of follow-up, add {step} to "
-            f"column {clock.columns[1].name!r})"
+            f"column {times.columns[1].name!r})"
         )
     warn(
         f"The intervals look inclusive, as in 1-3, 4-7: rows start {step} after the one before "

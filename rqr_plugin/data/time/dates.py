@@ -1,7 +1,8 @@
 """Recognise dates that are written as text, or as digits such as 20160210."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ _MAYBE_YEAR_FIRST = re.compile(r"\d\d-(?:0[1-9]|1[0-2])-(?:[0-2]\d|3[01])" + _CL
 _SAS_COLON = re.compile(r"(?<=[A-Za-z]{3})(\d{2,4}):")
 _DIGITS = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
-# What every version of pandas can hold.
+# The range of dates that every version of pandas can hold.
 EARLIEST, LATEST = pd.Timestamp("1700-01-01"), pd.Timestamp("2250-01-01")
 REMEDY = (
     "Correct them. If one stands for follow-up that is still open, give the last date on which "
@@ -36,26 +37,38 @@ def _leading(text: pd.Series) -> pd.DataFrame:
     return text.astype(object).str.extract(f"^{_YEAR_LAST}").astype(float)
 
 
-def day_comes_first(columns: Iterable[pd.Series]) -> tuple[bool, pd.Series | None, str]:
-    """Whether 01/02 is in February, if these columns of text dates are all written one way.
+@dataclass(frozen=True)
+class AmbiguousDates:
+    """A column whose dates can be read in two ways, with one of them as an example."""
 
-    If they leave it open: also the dates of a column that is in doubt, and what the doubt is.
-    """
+    name: Hashable
+    example: str
+    year_in_doubt: bool  # as in 20-01-05; otherwise the doubt is between day and month
+
+    def __str__(self) -> str:
+        doubt = "that could be day-first or month-first"
+        if self.year_in_doubt:
+            doubt = "whose year could come first or last"
+        return f"Column {self.name!r} has dates such as {self.example} {doubt}"
+
+
+def day_comes_first(columns: Iterable[pd.Series]) -> tuple[bool, AmbiguousDates | None]:
+    """Whether 01/02 is in February, if these columns of text dates are all written one way."""
     columns = [text for text in columns if len(text)]
     parts = [_leading(text) for text in columns]
     days_lead, months_lead = (any((both[side] > 12).any() for both in parts) for side in (0, 1))
     for text in columns:
         if all(map(_MAYBE_YEAR_FIRST.fullmatch, text)):
-            return days_lead, text, "whose year could come first or last"
+            return days_lead, AmbiguousDates(text.name, text.iloc[0], year_in_doubt=True)
     for text, both in zip(columns, parts, strict=True):
-        unclear = (both[0] - both[1]).abs() > 0
-        if days_lead == months_lead and unclear.any():
-            return days_lead, text[unclear], "that could be day-first or month-first"
-    return days_lead, None, ""
+        unclear = text[(both[0] - both[1]).abs() > 0]
+        if days_lead == months_lead and len(unclear):
+            return days_lead, AmbiguousDates(text.name, unclear.iloc[0], year_in_doubt=False)
+    return days_lead, None
 
 
 def usable(dates: pd.Series) -> pd.Series:
-    """Dates in UTC without a zone, and NaT for those, such as 9999-12-31, beyond all studies."""
+    """Dates in UTC without a zone, and NaT for those that are out of range, as 9999-12-31 is."""
     if dates.dt.tz is not None:
         dates = dates.dt.tz_convert(None)
     return dates.where(dates.between(EARLIEST, LATEST)).astype("datetime64[ns]")
@@ -104,7 +117,7 @@ def from_digits(numbers: Floats) -> pd.Series | None:
     text = pd.Series([w if len(w) == len(digits) else None for w in written], dtype=object)
     dates = usable(pd.to_datetime(text, **_how(_DIGITS[len(digits)])))
     dates = dates.reindex(codes).reset_index(drop=True)
-    # By chance, one such number in eight is a date at most.
+    # Among numbers of this size that are no dates, at most one in eight would be a valid date.
     return dates if dates.count() > 0.6 * np.sum(codes >= 0) else None
 
 
@@ -132,7 +145,7 @@ def digit_forms(numbers: Floats) -> list[str]:
         "%Y%j": fits((n % 1000, 1, 366), (n // 1000, 1950, 2100)),
     }
     years = {"%y%m%d": a, "%d%m%y": c, "%m%d%y": c}
-    # Read the wrong way round, the days of the month become 31 different years.
+    # The likeliest format has the fewest years: a wrong one reads the 31 days as 31 years.
     return sorted(
         (form for form, found in forms.items() if found),
         key=lambda form: len(np.unique(years.get(form, 0))),

@@ -1,4 +1,4 @@
-"""Put a frame's starts and stops on the model's time scale, which runs from each one's origin."""
+"""Put a frame's starts and stops on the model's time scale, on which each origin is 0."""
 
 import datetime
 import numbers
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats
-from rqr_plugin.data.columns.covariates import one_each
-from rqr_plugin.data.columns.values import RowSubjects
+from rqr_plugin.data.columns.ids import RowSubjects, one_per_subject
+from rqr_plugin.data.columns.values import Table
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.time import dates
-from rqr_plugin.data.time.times import DAY, Times, elapsed, microseconds, read_columns
+from rqr_plugin.data.time.times import DAY, Times, elapsed, microseconds, read_time_columns
 from rqr_plugin.exceptions import subjects_named, warn
 
 
@@ -27,7 +27,7 @@ class Origins:
 
 
 @dataclass(frozen=True)
-class Clock:
+class RowTimes:
     """Each row's start and stop, NaN where missing or faulty; and the columns as they were read.
 
     ``origins`` is None if all the subjects share one.
@@ -40,18 +40,18 @@ class Clock:
     no_origin: Bools  # by subject
 
 
-def read_clock(
-    df: pd.DataFrame,
+def read_row_times(
+    table: Table,
     schema: Schema,
-    owners: RowSubjects,
+    subjects: RowSubjects,
     faults: Faults,
     known: Origins | None = None,
-) -> Clock:
-    """Read the times. Subjects whose origins are ``known`` keep them, unless a column says."""
+) -> RowTimes:
+    """Read the times. Subjects keep their ``known`` origins, unless a column gives others."""
     origin, named = schema.origin, schema.origin_col
-    names = [schema.start_col, schema.stop_col, *([named] if named in df.columns else [])]
-    (start, stop, *given), kind = read_columns(
-        [df[name] for name in names], owners, faults, plain=means_plain_numbers(origin)
+    names = [schema.start_col, schema.stop_col, *([named] if named in table.df.columns else [])]
+    (start, stop, *given), kind = read_time_columns(
+        [table[name] for name in names], subjects, faults, plain=means_plain_numbers(origin)
     )
     if origin is None and known is None and start.digits:
         warn(
@@ -61,15 +61,17 @@ def read_clock(
             "plain numbers, origin=0."
         )
 
-    each, absent = None, np.zeros(len(owners.ids), dtype=bool)
+    each, absent = None, np.zeros(len(subjects.ids), dtype=bool)
     remedy = (
         "Remove the time before follow-up began or, to start each subject at 0, pass "
         f"origin={start.name!r}."
     )
     if given:
         before = len(faults)
-        each = one_each(given[0].values, owners, df[named], "Give each subject one.", faults)
-        absent = ~owners.marked(~given[0].missing)
+        each = one_per_subject(
+            given[0].values, subjects, table[named], "Give each subject one.", faults
+        )
+        absent = ~subjects.having(~given[0].missing)
         each = np.full(len(each), np.nan) if len(faults) > before else each
         remedy = f"They come before {named!r}, the origin. Correct one of the two."
     elif origin is not None and not isinstance(origin, str):
@@ -79,25 +81,26 @@ def read_clock(
         # Numbers given to a model of dates are days on its own scale.
         zero = 0.0
     else:
-        each = _first_or_known(start, schema, owners, known, faults)
+        each = _first_or_known(start, schema, subjects, known, faults)
         remedy = (
             "They come before the origin that the subject had in the fit. If these are other "
             f"subjects under the same ids, pass origin={start.name!r}."
         )
-    shift = zero if each is None else np.append(each, np.nan)[owners.codes]
+    shift = zero if each is None else np.append(each, np.nan)[subjects.codes]
     begins, ends = (
         times.values if kind == "numbers" and each is None and not zero else times.since(shift)
         for times in (start, stop)
     )
     early = begins < 0
-    begins = elapsed(begins, start.name, remedy, owners, faults)
+    begins = elapsed(begins, start.name, remedy, subjects, faults)
     if (below := ends < 0).any():
-        # One early row is one fault. Measured from its own first start, it only runs backwards.
+        # A row that starts before the origin has been reported already. If the origin is the
+        # subject's first start, a stop before it is reported later, as a row that runs backwards.
         ends = np.where(below & early & np.isnan(begins), np.nan, ends)
         if each is None:
-            ends = elapsed(ends, stop.name, remedy, owners, faults)
-    origins = None if each is None else Origins(pd.Series(each, owners.ids), kind)
-    return Clock(begins, ends, (start, stop), origins, absent)
+            ends = elapsed(ends, stop.name, remedy, subjects, faults)
+    origins = None if each is None else Origins(pd.Series(each, subjects.ids), kind)
+    return RowTimes(begins, ends, (start, stop), origins, absent)
 
 
 def means_plain_numbers(origin: Any) -> bool:
@@ -121,26 +124,26 @@ def shared_origin(origin: Any, kind: str, start: Times, faults: Faults) -> float
 
 
 def _first_or_known(
-    start: Times, schema: Schema, owners: RowSubjects, known: Origins | None, faults: Faults
+    start: Times, schema: Schema, subjects: RowSubjects, known: Origins | None, faults: Faults
 ) -> Floats:
-    first = np.full(len(owners.ids) + 1, np.nan)
-    np.fmin.at(first, owners.codes, start.values)
+    first = np.full(len(subjects.ids) + 1, np.nan)
+    np.fmin.at(first, subjects.codes, start.values)
     first = first[:-1]
     new = np.ones(len(first), dtype=bool)
     if known is not None and known.kind == start.kind:
-        kept = known.values.reindex(owners.ids).to_numpy(dtype=float)
+        kept = known.values.reindex(subjects.ids).to_numpy(dtype=float)
         new = np.isnan(kept)
         first = np.where(new, first, kept)
     if schema.origin_col is not None:
         faults.add(
             f"There is no column {schema.origin_col!r} to give the origin of new subjects",
             "Add it, or name another in origin.",
-            owners.ids[new],
+            subjects.ids[new],
         )
     elif schema.origin is None and start.kind == "timedeltas" and (late := new & (first > 0)).any():
         warn(
             f"Column {start.name!r} holds timedeltas, so time runs from each subject's first "
-            f"start, which is not 0 for {subjects_named(owners.ids[late])}. To model late entry "
+            f"start, which is not 0 for {subjects_named(subjects.ids[late])}. To model late entry "
             "instead, pass origin=0."
         )
     return first

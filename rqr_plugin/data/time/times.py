@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from rqr_plugin.arrays import Bools, Floats
+from rqr_plugin.data.columns.ids import RowSubjects
+from rqr_plugin.data.columns.numbers import read_numbers
 from rqr_plugin.data.columns.text import EMPTY, SPECIAL_MISSING, tidy
-from rqr_plugin.data.columns.values import ROUNDING, RowSubjects, factorize, read_numbers
+from rqr_plugin.data.columns.values import ROUNDING, Column
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.time import dates
 from rqr_plugin.exceptions import listed, subjects_named, warn
@@ -24,7 +25,7 @@ _DURATION = re.compile(r"\d+(?:\.\d+)? days?(?: \d\d:\d\d:\d\d(?:\.\d+)?)?")
 
 @dataclass(frozen=True)
 class Times:
-    """One column. ``values`` is NaN where it is ``missing``, and where it is faulty."""
+    """One column of times. ``values`` is NaN where it is ``missing``, and where it is faulty."""
 
     name: Hashable
     values: Floats
@@ -44,19 +45,19 @@ def microseconds(column: pd.Series) -> Floats:
     return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64))
 
 
-def read_columns(
-    columns: Sequence[pd.Series], owners: RowSubjects, faults: Faults, *, plain: bool = False
+def read_time_columns(
+    columns: Sequence[Column], subjects: RowSubjects, faults: Faults, *, plain: bool = False
 ) -> tuple[list[Times], str]:
-    """Read columns that share one clock, and say its kind. If ``plain``, 20160210 is a number."""
+    """Read columns on one time scale, and say their kind. If ``plain``, 20160210 is a number."""
     distinct = [_distinct(column) for column in columns]
-    dayfirst, unclear, doubt = dates.day_comes_first(
+    dayfirst, doubt = dates.day_comes_first(
         _matching(found[1], dates.DATE).rename(column.name)
         for column, found in zip(columns, distinct, strict=True)
         if found is not None
     )
-    if unclear is not None:
+    if doubt is not None:
         faults.add(
-            f"Column {unclear.name!r} has dates such as {unclear.iloc[0]} {doubt}",
+            str(doubt),
             "Convert the columns of dates with pandas.to_datetime, and give it their format, as "
             'in format="%d/%m/%Y".',
         )
@@ -65,7 +66,7 @@ def read_columns(
     if not plain:
         read = _with_digits_as_dates(read)
         _refuse_other_digits(read, faults)
-    read = [_checked(*both, owners, faults) for both in zip(read, columns, strict=True)]
+    read = [_checked(*both, subjects, faults) for both in zip(read, columns, strict=True)]
 
     filled = [times for times in read if not np.isnan(times.values).all()] or read
     lead = next((times for times in filled if times.kind != "numbers"), filled[0])
@@ -79,7 +80,7 @@ def read_columns(
 
 
 def elapsed(
-    values: Floats, name: Hashable, remedy: str, owners: RowSubjects, faults: Faults
+    values: Floats, name: Hashable, remedy: str, subjects: RowSubjects, faults: Faults
 ) -> Floats:
     """Times since an origin, with negative ones reported and made NaN."""
     negative = values < 0
@@ -87,18 +88,18 @@ def elapsed(
         return values
     # A subtraction can leave what should be 0 just below it.
     rounded = negative & (values >= -ROUNDING * np.nanmax(values))
-    faults.add(f"Column {name!r} has negative times", remedy, owners.of(negative & ~rounded))
+    faults.in_column(name, "has negative times", remedy, subjects.ids_of(negative & ~rounded))
     return np.where(rounded, 0.0, np.where(negative, np.nan, values))
 
 
-def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series] | None:
+def _distinct(column: Column) -> tuple[np.ndarray, pd.Series] | None:
     """The codes and distinct values of a column whose dtype does not say what it holds."""
     plain = not isinstance(column.dtype, pd.ArrowDtype)
-    if types.is_numeric_dtype(column.dtype) or (plain and column.dtype.kind in "mM"):
+    if column.is_numeric or (plain and column.dtype.kind in "mM"):
         return None
-    codes, values = factorize(column if plain else column.astype(object))
-    held = [v.start_time if isinstance(v, pd.Period) else tidy(v) for v in values]
-    return codes, pd.Series(held, dtype=object)
+    column = column if plain else Column(column.series.astype(object))
+    held = [v.start_time if isinstance(v, pd.Period) else tidy(v) for v in column.values]
+    return column.codes, pd.Series(held, dtype=object)
 
 
 def _matching(values: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
@@ -109,14 +110,12 @@ def _holding(values: pd.Series, kind: type) -> pd.Series:
     return values.loc[[isinstance(value, kind) for value in values]]
 
 
-def _read(
-    column: pd.Series, distinct: tuple[np.ndarray, pd.Series] | None, dayfirst: bool
-) -> Times:
+def _read(column: Column, distinct: tuple[np.ndarray, pd.Series] | None, dayfirst: bool) -> Times:
     name = column.name
     if distinct is None and column.dtype.kind == "M":
-        return Times(name, microseconds(dates.usable(column)), column.isna().to_numpy(), "dates")
+        return Times(name, microseconds(dates.usable(column.series)), column.blank, "dates")
     if distinct is None and column.dtype.kind == "m":
-        return Times(name, microseconds(column), column.isna().to_numpy(), "timedeltas")
+        return Times(name, microseconds(column.series), column.blank, "timedeltas")
     numbers, unreadable = read_numbers(column)
     if distinct is None or not unreadable.any():
         return Times(name, numbers, np.isnan(numbers) & ~unreadable, "numbers")
@@ -126,14 +125,14 @@ def _read(
     empty = [
         isinstance(v, str) and (v in EMPTY or bool(SPECIAL_MISSING.fullmatch(v))) for v in values
     ]
-    dated, spans = np.full((2, len(values) + 1), np.nan)
+    dated, durations = np.full((2, len(values) + 1), np.nan)
     if len(text := _matching(values, dates.DATE)):
         dated[text.index] = microseconds(dates.from_text(text, dayfirst))
     if len(objects := _holding(values, datetime.date)):
         dated[objects.index] = microseconds(dates.from_objects(objects))
     for found in (_holding(values, datetime.timedelta), _matching(values, _DURATION)):
-        spans[found.index] = microseconds(pd.to_timedelta(found))
-    kinds = {"numbers": numbers, "dates": dated[codes], "timedeltas": spans[codes]}
+        durations[found.index] = microseconds(pd.to_timedelta(found))
+    kinds = {"numbers": numbers, "dates": dated[codes], "timedeltas": durations[codes]}
     kind = min(kinds, key=lambda kind: np.isnan(kinds[kind]).sum())
     return Times(name, kinds[kind], np.array([*empty, True])[codes], kind)
 
@@ -144,7 +143,7 @@ def _with_digits_as_dates(read: list[Times]) -> list[Times]:
         dated is None and times.kind == "numbers" and not times.missing.all()
         for times, dated in zip(read, found, strict=True)
     )
-    # Beside plain numbers, a few that could be dates are chance.
+    # If another column holds plain numbers, a few values that could be dates are a coincidence.
     if numbers and all(dated is None or dated.nunique() < 10 for dated in found):
         return read
     return [
@@ -169,9 +168,9 @@ def _refuse_other_digits(read: list[Times], faults: Faults) -> None:
         faults.raise_if_any()
 
 
-def _checked(times: Times, column: pd.Series, owners: RowSubjects, faults: Faults) -> Times:
+def _checked(times: Times, column: Column, subjects: RowSubjects, faults: Faults) -> Times:
     """The times with their faulty values reported, and made NaN."""
-    name, values = f"Column {times.name!r}", times.values
+    name, values = times.name, times.values
     if times.kind != "dates" and np.isfinite(values).all():
         return times
     faulty, infinite = np.isnan(values) & ~times.missing, np.isinf(values)
@@ -181,20 +180,26 @@ def _checked(times: Times, column: pd.Series, owners: RowSubjects, faults: Fault
         low, high = np.nanquantile(values, [0.25, 0.75])
         reach = max(30 * _YEAR, 20 * (high - low))
         far = (values < low - reach) | (values > high + reach)
-        # Databases put such years in place of a date that they do not have.
+        # Databases write a year such as 1900 or 2099 in place of a date that they do not have.
         faulty |= far & ((values < -68.9 * _YEAR) | (values > 128.9 * _YEAR))
         if (far := far & ~faulty).any():
             warn(
-                f"{name} has dates that are decades from the others: {_shown(column[far])} "
-                f"({subjects_named(owners.of(far))}). They are used as they are, so check them."
+                f"Column {name!r} has dates that are decades from the others: "
+                f"{_shown(column.series[far])} "
+                f"({subjects_named(subjects.ids_of(far))}). They are used as "
+                "they are, so check them."
             )
-    faults.add(
-        f"{name} has values that are not {problem}: {_shown(column[faulty])}",
+    faults.in_column(
+        name,
+        f"has values that are not {problem}: {_shown(column.series[faulty])}",
         remedy,
-        owners.of(faulty),
+        subjects.ids_of(faulty),
     )
-    faults.add(
-        f"{name} has infinite times", "End each row when observation ended.", owners.of(infinite)
+    faults.in_column(
+        name,
+        "has infinite times",
+        "End each row when observation ended.",
+        subjects.ids_of(infinite),
     )
     return replace(times, values=np.where(faulty | infinite, np.nan, values))
 

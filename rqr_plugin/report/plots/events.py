@@ -8,7 +8,8 @@ import pandas as pd
 
 from rqr_plugin.data.columns.values import EventCoding
 from rqr_plugin.data.faults import Faults
-from rqr_plugin.data.records import read_records, with_id_column
+from rqr_plugin.data.outcomes import with_id_column
+from rqr_plugin.data.records import read_records
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.estimation.exposure.follow_up import from_rows
 from rqr_plugin.exceptions import DataError
