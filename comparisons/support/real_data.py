@@ -55,6 +55,8 @@ FIT_ARGS: dict[str, dict[str, Any]] = {
     "vivax": {"formula": "arm"},
     "grocery": {"formula": "cohort"},
     "fert": {"formula": "age10 + ses"},
+    "reduce": {"formula": "treatment"},
+    "migraine": {"formula": "medication + age10 + sex"},
 }
 
 # What a study's design calls for, beyond its columns and formula. Late entry, gaps and counts at
@@ -65,6 +67,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "hfaction_cpx9": {"terminal_col": "status", "terminal_coding": [1]},
     "colorectal": {"terminal_col": "death"},
     "vivax": {"strata": "arm"},
+    "reduce": {"terminal_col": "death"},
 }
 
 

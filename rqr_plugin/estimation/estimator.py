@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.estimation.exposure.baseline import Baseline
@@ -131,6 +132,11 @@ class Estimator:
         exposure = start.exposure
         if self.exposures.joint:
             exposure = baseline.exposures(self.follow_up, self.exposures.rates.windows)
+        if not (np.isfinite(curves).all() and np.isfinite(exposure).all()):
+            raise ConvergenceError(
+                "The fit ran off to infinity. Look for a covariate with extreme values, or a group "
+                "with almost no events."
+            )
         solution = Solution(curves, root.converged, root.n_iter)
         return Estimate(solution, baseline, exposure, terminal, root)
 

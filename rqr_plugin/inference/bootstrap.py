@@ -1,6 +1,6 @@
 """Resample subjects or clusters by changing their weights, and redo the whole estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -117,7 +117,7 @@ class Thinning:
 
     def __call__(self, curves: Floats, baseline: Baseline, terminal: Terminal | None) -> Parameters:
         """What a fit keeps of a replicate."""
-        kept = Baseline(self.timeline, self.places.read(baseline.mean), baseline.effects)
+        kept = replace(baseline, timeline=self.timeline, mean=self.places.read(baseline.mean))
         return Parameters(curves, kept, terminal)
 
 

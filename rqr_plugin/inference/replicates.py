@@ -62,15 +62,15 @@ class _Batch:
             return ReplicateFailure(f"raised {type(error).__name__}: {error}")
 
 
-def run_replicates(
+def replicate_outcomes(
     task: Task,
     count: int,
     seed: int,
     n_jobs: int | None,
     label: str = "",
     show: bool | None = False,
-) -> tuple[list[Any], dict[str, int]]:
-    """The results of the replicates that succeed, in order, and the others counted by reason."""
+) -> list[Any]:
+    """Each replicate's result, or its `ReplicateFailure`, in order."""
     size = -(-count // _BATCHES)
     batch = _Batch(task, seed, _StopSignal())
     calls = (delayed(batch)(first, min(first + size, count)) for first in range(0, count, size))
@@ -84,7 +84,19 @@ def run_replicates(
                 bar.update(len(done))
     finally:
         batch.stop.event.set()
-    return sort_outcomes(outcomes)
+    return outcomes
+
+
+def run_replicates(
+    task: Task,
+    count: int,
+    seed: int,
+    n_jobs: int | None,
+    label: str = "",
+    show: bool | None = False,
+) -> tuple[list[Any], dict[str, int]]:
+    """The results of the replicates that succeed, in order, and the others counted by reason."""
+    return sort_outcomes(replicate_outcomes(task, count, seed, n_jobs, label, show))
 
 
 def sort_outcomes(outcomes: list[Any]) -> tuple[list[Any], dict[str, int]]:

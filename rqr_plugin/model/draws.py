@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rqr_plugin.arrays import Floats
+from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.terminal import Terminal
 from rqr_plugin.estimation.scaling import Scaling
@@ -26,6 +26,7 @@ class Draws:
     failures: dict[str, int] = field(default_factory=dict)
     linearised: bool = False
     reason: str = ""  # what spoke against linearising, where that was considered
+    numbers: Ints | None = None  # of these replicates, among all that were drawn
 
     def __len__(self) -> int:
         return len(self.curves)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats, Ints, weighted_mean
+from rqr_plugin.arrays import Bools, Floats, Ints, weighted_mean
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
 from rqr_plugin.estimation.exposure.baseline import Baseline
@@ -19,11 +19,13 @@ from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
-from rqr_plugin.inference.bootstrap import Parameters, Refit
+from rqr_plugin.inference.bootstrap import Parameters, Refit, Resampler
 from rqr_plugin.inference.null_fit import FirstStep
+from rqr_plugin.inference.replicates import stream
 from rqr_plugin.inference.workers import one_blas_thread
 from rqr_plugin.model.assembly import build_estimator, prepare_refit
 from rqr_plugin.model.draws import Draws
+from rqr_plugin.model.estimability import Separation, without_deaths, without_events
 from rqr_plugin.model.frailty import frailty_score
 from rqr_plugin.model.settings import Settings
 from rqr_plugin.model.study_design import StudyDesign
@@ -112,6 +114,37 @@ class Model:
     def study(self) -> StudyDesign:
         """Facts about how the subjects were watched."""
         return StudyDesign.of(self.subjects)
+
+    @cached_property
+    def without_events(self) -> Separation:
+        """Where there are no events to bound the curves, or the time-varying effects after them."""
+        return without_events(self.subjects)
+
+    @cached_property
+    def without_deaths(self) -> Separation:
+        """Where there are no deaths to bound the effects on their hazard."""
+        return without_deaths(self.subjects)
+
+    def unbounded(self, contrasts: Floats | None = None) -> Bools:
+        """Which curves, or rows of ``contrasts`` of them, no events bound. They have no error."""
+        contrasts = np.eye(len(self.names)) if contrasts is None else contrasts
+        varying = len(self.baseline.effects)
+        return self.without_events.affects(np.pad(contrasts, ((0, 0), (0, varying))))
+
+    @cached_property
+    def _resampler(self) -> Resampler:
+        return Resampler(self.subjects, self.scaling.standardise(self.subjects.design.X))
+
+    def replicate_weights(self, index: int) -> Floats:
+        """The subjects' weights in one of ``draws``.
+
+        Older files do not say which replicates failed. If any did, these are the data's own.
+        """
+        numbers = self.draws.numbers
+        if numbers is None and self.draws.failures:
+            return self.subjects.weights
+        number = index if numbers is None else int(numbers[index])
+        return self._resampler(stream(self.settings.seed, number))
 
     @cached_property
     def frailty(self) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from lifelines.exceptions import ConvergenceError, ConvergenceWarning
+from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.estimator import Estimate, Estimator
@@ -13,10 +13,11 @@ from rqr_plugin.estimation.scaling import Scaling
 from rqr_plugin.estimation.solvers.exposures import CollapsedBaseline
 from rqr_plugin.estimation.solvers.methods import naive
 from rqr_plugin.estimation.solvers.problem import Step
-from rqr_plugin.exceptions import counted, listed, subjects_named, warn
+from rqr_plugin.exceptions import subjects_named
 from rqr_plugin.inference.bootstrap import Parameters
 from rqr_plugin.inference.workers import one_blas_thread, progress_bar
 from rqr_plugin.model.assembly import build_estimator
+from rqr_plugin.model.cautions import check_varying_covariates, warn_of_weaknesses
 from rqr_plugin.model.draws import Draws, in_user_units
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.resampling import draw_replicates
@@ -32,6 +33,7 @@ def fit_model(
     show_progress: bool | None,
 ) -> Model:
     """The point estimate and its replicates."""
+    check_varying_covariates(subjects)
     scaling = Scaling.of(subjects.design.X, subjects.weights)
     estimator = build_estimator(subjects, settings, scaling)
     with one_blas_thread(), progress_bar("Fitting", None, show_progress, "step") as bar:
@@ -47,9 +49,8 @@ def fit_model(
     if show_progress:
         outcome = "Converged" if solution.converged else "Stopped without converging"
         print(f"{outcome} after {solution.n_iter} iterations.")
-    _warn_of_weaknesses(subjects, settings, found)
-
     model = _as_model(subjects, settings, found, scaling)
+    warn_of_weaknesses(model)
     if not settings.n_bootstrap:
         return model
     if estimator.solves_system and found.root is None:
@@ -80,44 +81,6 @@ def _as_model(subjects: Subjects, settings: Settings, found: Estimate, scaling: 
     point = in_user_units(Parameters(solution.curves, found.baseline, found.terminal), scaling)
     none = Draws(np.empty((0, *point.curves.shape)))
     return Model(subjects, settings, *point, solution.converged, solution.n_iter, none)
-
-
-def _warn_of_weaknesses(subjects: Subjects, settings: Settings, found: Estimate) -> None:
-    solution, exposure, follow_up = found.solution, found.exposure, subjects.follow_up
-    if not exposure.all():
-        fact = "Subjects whose follow-up covers no event time have no exposure, and are left out"
-        idle = subjects.ids[exposure == 0]
-        warn(
-            f"{fact}: {subjects_named(idle)}.", left_out=f"{fact}: {counted(len(idle), 'subject')}."
-        )
-    if not solution.converged:
-        warn(
-            f"The {settings.method!r} method did not converge in {solution.n_iter} iterations, so "
-            'the curves may be wrong. Raise fit_options={"max_iter": ...}, or look for a group '
-            "with few events or a covariate with extreme values.",
-            ConvergenceWarning,
-        )
-    n, p = subjects.weights.sum(), len(subjects.design.names)
-    if n < max(50, 10 * p):
-        warn(
-            f"There are only {n:g} subjects for {p} coefficient curves. Expect the curves to be "
-            "noisy and the intervals rough, above all at the outer levels."
-        )
-    seen = follow_up.window_z[follow_up.event_window]
-    if stuck := [
-        name for name, z in zip(subjects.varying_names, seen.T, strict=True) if not np.ptp(z)
-    ]:
-        warn(
-            f"Every event has the same value of {listed(stuck)}, so the size of that effect is "
-            "arbitrary. If subjects cannot have events in the other state, leave those rows out.",
-            ConvergenceWarning,
-        )
-    deaths = subjects.weights @ follow_up.died
-    if 0 < deaths < 5 * (p - 1):
-        warn(
-            f"There are only {deaths:g} terminal events for {p - 1} effects on their hazard. "
-            "Expect terminal_summary and predict_alive to be rough."
-        )
 
 
 def _run(estimator: Estimator, subjects: Subjects, settings: Settings, **options: Any) -> Estimate:

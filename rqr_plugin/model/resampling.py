@@ -14,7 +14,7 @@ from rqr_plugin.inference.linearised import Linearised
 from rqr_plugin.inference.replicates import (
     ReplicateFailure,
     describe_failures,
-    run_replicates,
+    replicate_outcomes,
     sort_outcomes,
 )
 from rqr_plugin.inference.workers import local_threads, progress_bar
@@ -81,11 +81,11 @@ def draw_replicates(
     if insisted and doubt:
         warn(f'Linearised standard errors may be wrong here: {doubt}. Use resampling="refit".')
 
-    if outcomes is not None and (insisted or not doubt):
-        (results, failures), linear = sort_outcomes(outcomes), True
-    else:
+    linear = outcomes is not None and (insisted or not doubt)
+    if outcomes is None or not linear:
         given = (settings.n_bootstrap, settings.seed, n_jobs, "Bootstrap", show)
-        (results, failures), linear = run_replicates(Draw(refit, thin), *given), False
+        outcomes = replicate_outcomes(Draw(refit, thin), *given)
+    results, failures = sort_outcomes(outcomes)
     if failures:
         warn(describe_failures(failures, settings.n_bootstrap), ConvergenceWarning)
     kept = [in_user_units(result, model.scaling) for result in results]
@@ -96,4 +96,5 @@ def draw_replicates(
         failures,
         linear,
         doubt,
+        np.flatnonzero([isinstance(each, Parameters) for each in outcomes]),
     )

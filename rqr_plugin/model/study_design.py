@@ -11,12 +11,35 @@ Three of them ask whether a subject's events bear on its exposure, and they diff
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats
 from rqr_plugin.data.subjects import Subjects
+from rqr_plugin.estimation.comparators.gaps import AUTO, off_risk_gaps
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
+
+# Fewer gaps or changes than this make no pattern.
+_FEW = 10
+# With an event in this share of its days, a subject's count has 30% less variance than Poisson.
+_NEAR_CEILING = 0.3
+
+
+class Ceiling(NamedTuple):
+    """A subject has at most ``most`` events in each ``step`` of time, as in a daily diary.
+
+    ``share`` is how much of that limit is used, by the subject that a typical event belongs to.
+    """
+
+    step: float
+    most: int
+    share: float
+
+    @property
+    def rate(self) -> float:
+        """The most events in one unit of time."""
+        return self.most / self.step
 
 
 @dataclass(frozen=True)
@@ -74,29 +97,24 @@ class StudyDesign:
             expected += weights @ ((spans - follow_up.lengths) / np.maximum(spans, 1e-300))
         return bool(observed > 1.25 * expected + 3 * np.sqrt(expected) + 2)
 
-    def _begin_at_events(self, windows: Bools) -> bool:
-        """Whether these windows follow their subject's events far more often than by chance."""
-        follow_up = self.follow_up
-        later = np.flatnonzero(windows & follow_up.window_is_later)
-        if len(later) < 10 or self.counts_at_visits:
-            return False
-        # Where times are whole days, any window may happen to end on a day with an event.
-        stops, everyone = follow_up.window_stop[later - 1], np.ones(follow_up.n)
-        at = np.minimum(follow_up.times.searchsorted(stops), len(follow_up.times) - 1)
-        own = follow_up.window_ends_in_event[later - 1]
-        others = np.bincount(follow_up.event_time)[at] * (follow_up.times[at] == stops) - own
-        by_chance = np.sum(others / np.maximum(follow_up.at_risk(everyone)[at] - 1, 1))
-        return bool(own.sum() - by_chance >= max(10, 0.3 * (len(later) - by_chance)))
-
     @cached_property
     def events_open_gaps(self) -> bool:
         """Whether subjects are off risk for a time after events, as in a stay or a washout."""
-        return self._begin_at_events(self.follow_up.window_opens)
+        return bool(off_risk_gaps(self.follow_up, self.weights, AUTO).sum() >= _FEW)
 
     @cached_property
     def events_change_covariates(self) -> bool:
         """Whether the time-varying covariates often change just as an event happens."""
-        return self._begin_at_events(~self.follow_up.window_opens)
+        follow_up = self.follow_up
+        before = np.flatnonzero(~follow_up.window_opens) - 1
+        if len(before) < _FEW or self.counts_at_visits:
+            return False
+        # Where times are whole days, any change may happen to fall on a day with an event.
+        stops, at_event = follow_up.window_stop[before], follow_up.window_ends_in_event[before]
+        at = np.minimum(follow_up.times.searchsorted(stops), len(follow_up.times) - 1)
+        others = np.bincount(follow_up.event_time)[at] * (follow_up.times[at] == stops) - at_event
+        by_chance = np.sum(others / np.maximum(follow_up.at_risk(np.ones(follow_up.n))[at] - 1, 1))
+        return bool(at_event.sum() - by_chance >= max(_FEW, 0.3 * (len(before) - by_chance)))
 
     @property
     def events_interrupt_follow_up(self) -> bool:
@@ -129,6 +147,21 @@ class StudyDesign:
         follow_up = self.follow_up
         many_end_on_events = follow_up.final.sum() > 0.02 * follow_up.n
         return bool(self._has_gaps_or_changes or many_end_on_events or follow_up.died.any())
+
+    @cached_property
+    def ceiling(self) -> Ceiling | None:
+        """The limit that the way of recording puts on events, if subjects come near one."""
+        follow_up, counts = self.follow_up, self.follow_up.counts
+        if follow_up.all_events_final or self.counts_at_visits or len(follow_up.times) < 3:
+            return None
+        step, most = float(np.diff(follow_up.times).min()), int(follow_up.event_count.max())
+        # A subject's other events, since the one that picks it out says nothing of its rate.
+        used = (counts - 1) / np.maximum(most * follow_up.lengths / step - 1, 1)
+        share = float(np.average(used.clip(0, 1), weights=self.weights * counts))
+        # Without a limit, the largest count in a step is rarer than the one below it.
+        at_most, below = (np.sum(follow_up.event_count == most - less) for less in (0, 1))
+        piled_up = at_most >= max(20, 1.5 * below)
+        return Ceiling(step, most, share) if piled_up and share >= _NEAR_CEILING else None
 
     @property
     def departures(self) -> list[str]:

@@ -22,7 +22,7 @@ _TOTALS_DIFFER = 0.15  # as a share of the events observed
 
 def data_facts(subjects: Subjects) -> dict[str, Any]:
     """The size of the data, and the reference levels."""
-    weights, counts = subjects.weights, subjects.follow_up.counts
+    weights, counts = subjects.copies, subjects.follow_up.counts
     n, events = weights.sum(), weights @ counts
     facts = {
         "subjects": f"{n:,.0f}, {weights @ (counts == 0) / n:.0%} with no events",
@@ -31,6 +31,11 @@ def data_facts(subjects: Subjects) -> dict[str, Any]:
     if subjects.schema.terminal_col is not None:
         deaths = weights @ subjects.follow_up.died
         facts["terminal events"] = f"{deaths:,.0f}, {deaths / n:.0%} of subjects"
+    if subjects.has_sampling_weights:
+        facts["sampling weights"] = (
+            f"{subjects.schema.weights_col}, taken as known; the effective number of subjects is "
+            f"{subjects.weights.sum():,.0f}"
+        )
     if subjects.schema.strata:
         facts["strata"] = (
             f"{len(subjects.strata):,}, by {', '.join(map(str, subjects.schema.strata))}"
@@ -67,18 +72,32 @@ def fit_facts(model: Model) -> dict[str, Any]:
     replicates = f"{len(draws)} of {settings.n_bootstrap} replicates, " + (
         "linearised" if draws.linearised else "refitted"
     )
-    return data_facts(model.subjects) | {
-        "method": f"{method}; {iteration_fact(model.converged, model.n_iter)}",
-        "solver, baseline": f"{settings.solver}, {baseline}",
-        "horizon": f"{settings.horizon:g} ({_risk_meaning(model)})",
-        "bootstrap": replicates if settings.n_bootstrap else "none",
-        "informative tau": "none" if informed is None else f"{informed[0]:g} to {informed[1]:g}",
-    }
+    law = {} if model.law.is_poisson else {"dispersion": f"{settings.dispersion:.3g}"}
+    return (
+        data_facts(model.subjects)
+        | law
+        | {
+            "method": f"{method}; {iteration_fact(model.converged, model.n_iter)}",
+            "solver, baseline": f"{settings.solver}, {baseline}",
+            "horizon": f"{settings.horizon:g} ({_risk_meaning(model)})",
+            "bootstrap": replicates if settings.n_bootstrap else "none",
+            "informative tau": "none"
+            if informed is None
+            else f"{informed[0]:g} to {informed[1]:g}",
+        }
+    )
 
 
 def _risk_meaning(model: Model) -> str:
     origin = TimeRange.of_model(model).origin
     counted = "by this time" if origin is None else f"from time {origin:g} to this one"
+    if model.study.events_open_gaps:
+        counted += ", with no time off risk"
+    names = model.subjects.varying_names
+    for name, value in zip(
+        names, np.broadcast_to(model.baseline.reference, len(names)), strict=True
+    ):
+        counted += f", at {name} = {value:g}" if value else ""
     return f"a risk is the expected number of events {counted}"
 
 
@@ -192,6 +211,7 @@ def time_varying_table(model: Model, alpha: float) -> pd.DataFrame:
     names = pd.Index(model.subjects.varying_names, name="covariate", dtype=object)
     draws = np.array([baseline.effects for baseline in model.draws.baselines])
     errors = standard_errors(draws.reshape(len(draws), len(names)))
+    errors[model.without_events.affects()[len(model.names) :]] = np.nan
     return wald_table(model.baseline.effects.copy(), errors, names, alpha)
 
 
@@ -206,6 +226,7 @@ def terminal_table(model: Model, alpha: float) -> pd.DataFrame:
         ]
     )
     errors = standard_errors(effects[1:])
+    errors[:-1][model.without_deaths.affects()[1:]] = np.nan
     if model.settings.unlinked:
         errors[-1] = np.nan
     names = pd.Index([*model.names[1:], "log risk"], name="covariate")

@@ -113,7 +113,11 @@ def test_a_stratums_own_clock_changes_nothing_but_the_scale():
     drawn = draw_world("centres", 0, 300)
     df, factor = drawn.df, drawn.df["centre"].map({"A": 1.0, "B": 0.5, "C": 0.25})
     hurried = fit_world(drawn, df.assign(start=df["start"] * factor, stop=df["stop"] * factor))
-    assert_same_curves(hurried, fit_world(drawn).coefficients_)
+    # Only centre A now reaches the horizon, so the risks are on its scale.
+    usual = fit_world(drawn)
+    assert_same_curves(
+        hurried, usual.coefficients_ + np.log([usual.baseline_mean_.iloc[-1, 0], 1, 1])
+    )
 
 
 def test_strata_in_a_list_are_crossed():

@@ -26,6 +26,10 @@ def test_saved_models_keep_their_numbers_even_if_saved_again(key):
     for model in (fit, pickle.loads(pickle.dumps(fit))):
         now = program.numbers(model)
         for name, values in then.items():
+            # Corrected: `if_alive=True` forgot that subjects had lived to `since`.
+            if name == "later events if alive" and "alive" in then:
+                assert (now[name] < values).all()
+                continue
             np.testing.assert_allclose(now[name], values, rtol=1e-6, atol=1e-10, err_msg=name)
 
 

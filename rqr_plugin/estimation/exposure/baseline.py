@@ -4,7 +4,7 @@ Subject i in stratum s has the rate γᵢ·exp(zᵢ(t)'θ)·dμₛ(t), which wit
 paper's (1). Its exposure is eᵢ = ∫ Yᵢ(t)·exp(zᵢ(t)'θ) dμₛ(t), where Yᵢ is 1 while it is watched.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +34,15 @@ def locate_windows(timeline: Timeline, follow_up: FollowUp) -> Windows:
 
 @dataclass(frozen=True)
 class Baseline:
-    """μ at the timeline's knots, and θ: the log rate ratios of the time-varying covariates."""
+    """μ at the timeline's knots, and θ: the log rate ratios of the time-varying covariates.
+
+    Those covariates are measured from ``reference``, the values at which μ and the risks hold.
+    """
 
     timeline: Timeline
     mean: Floats
     effects: Floats
+    reference: Floats | float = field(default=0.0, kw_only=True)
 
     def mean_at(self, times: Floats | float, strata: Ints | int = 0) -> Floats:
         """μₛ(t). The two arguments broadcast."""
@@ -46,7 +50,7 @@ class Baseline:
 
     def rate_ratios(self, z: Floats) -> Floats:
         """exp(z'θ), for covariates along the last axis."""
-        return np.exp(z @ self.effects)
+        return np.exp((z - self.reference) @ self.effects)
 
     def between(self, start: Floats, stop: Floats, strata: Ints, z: Floats) -> Floats:
         """The exposure over (start, stop] while z stays as it is. The arguments broadcast."""
@@ -56,7 +60,7 @@ class Baseline:
         """The exposure within each window."""
         starts, stops = windows or locate_windows(self.timeline, follow_up)
         gained = stops.read(self.mean) - starts.read(self.mean)
-        return gained * np.exp(follow_up.window_z @ self.effects) if len(self.effects) else gained
+        return gained * self.rate_ratios(follow_up.window_z) if len(self.effects) else gained
 
     def exposures(self, follow_up: FollowUp, windows: Windows | None = None) -> Floats:
         """Each subject's exposure."""
@@ -75,7 +79,7 @@ class Baseline:
         earlier = np.cumsum(gained) - gained
         earlier -= earlier[follow_up.window_subject.searchsorted(follow_up.window_subject)]
         opening = windows.starts.read(self.mean)[window]
-        factor = np.exp(follow_up.window_z @ self.effects)[window]
+        factor = self.rate_ratios(follow_up.window_z)[window]
         since = follow_up.event_since
         least, most = (
             earlier[window] + factor * np.maximum(self.mean_at(when, strata) - opening, 0.0)

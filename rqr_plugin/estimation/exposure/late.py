@@ -96,7 +96,9 @@ def continue_baselines(
         for own, each in zip(rates, baselines, strict=True):
             own[stratum] = shares @ (each.mean_at(stop, stratum) - each.mean_at(start, stratum))
     return [
-        ContinuedBaseline(each.timeline, each.mean, each.effects, ends, own)
+        ContinuedBaseline(
+            each.timeline, each.mean, each.effects, ends, own, reference=each.reference
+        )
         for each, own in zip(baselines, rates, strict=True)
     ]
 

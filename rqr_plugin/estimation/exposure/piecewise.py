@@ -18,6 +18,10 @@ from rqr_plugin.estimation.exposure.pieces import (
 )
 from rqr_plugin.estimation.exposure.timeline import Timeline
 
+# A risk is for time-varying covariates at 0. But a calendar year of 0 gives risks such as 1e-40,
+# so where 0 is this many standard deviations from the data, the nearest value seen stands for it.
+_FAR_FROM_ZERO = 8.0
+
 
 def death_pieces(follow_up: FollowUp, X: Floats, weights: Floats) -> Pieces:
     """The hazard of the terminal event, from each entry to exit, with the slopes of ``X``."""
@@ -54,6 +58,8 @@ class Piecewise:
         self._centre = shares @ z / shares.sum()
         self._scale = np.sqrt(shares @ (z - self._centre) ** 2 / shares.sum())
         self._scale[self._scale == 0] = 1.0
+        nearest = np.clip(0.0, z.min(axis=0), z.max(axis=0))
+        self._reference = np.where(np.abs(nearest) > _FAR_FROM_ZERO * self._scale, nearest, 0.0)
         z = (z - self._centre) / self._scale
         cover = containing(timeline, times, strata[whose])
         if follow_up.event_since is not None:
@@ -68,10 +74,12 @@ class Piecewise:
         )
 
     def baseline(self, parameters: Floats) -> Baseline:
-        """The baseline where every time-varying covariate is 0, and their effects."""
+        """The baseline at the time-varying covariates' reference values, and their effects."""
         effects = parameters[self.pieces.size :] / self._scale
-        mean = self.pieces.cumulative(parameters) * np.exp(-self._centre @ effects)
-        return Baseline(self.timeline, mean, effects)
+        mean = self.pieces.cumulative(parameters) * np.exp(
+            (self._reference - self._centre) @ effects
+        )
+        return Baseline(self.timeline, mean, effects, reference=self._reference)
 
     def _log_likelihood(self, parameters: Floats, weights: Floats) -> float:
         """Of the events' times and covariates, given each subject's count."""

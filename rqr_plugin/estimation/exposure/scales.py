@@ -5,7 +5,7 @@ With strata, the same holds for each contrast between them that the formula can 
 other contrasts stay in the baselines, as in a stratified Cox model.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,16 @@ class Scales:
     def in_formula(self) -> bool:
         """Whether some coefficient besides the intercept compares strata."""
         return len(self.free) - self.free.shape[1] > 1
+
+    def set_by(self, sizes: Floats) -> "Scales":
+        """The same contrasts, with each stratum's say in their scale in proportion to its size.
+
+        A stratum of size 0 has a say only in a contrast that no other takes part in.
+        """
+        span = np.linalg.svd(self.absorbed)[0][:, : len(self.free) - self.free.shape[1]]
+        weighted = span.T * (sizes / sizes.sum() + 1e-9)
+        absorbed = span @ np.linalg.solve(weighted @ span, weighted)
+        return replace(self, absorbed=absorbed, coefficients=self.coefficients @ absorbed)
 
     def from_counts(
         self, X: Floats, strata: Ints, counts: Ints, exposure: Floats, weights: Floats

@@ -85,6 +85,9 @@ def _dispersed_table(
 ) -> CountTable:
     phi, k = law.dispersion, 1 / law.dispersion
     centre, power = count + (1 + phi) / 2, 1 + size_biased
+    if count and phi < 1:
+        # With even spacing the peak is narrow, and the centre must not miss it.
+        centre = count + phi - ends_on_event * (1 - phi) / 4
     width = np.sqrt((phi + 1 / (3 + 3 * count)) / centre)
     softening = min(3 * width, 2.0)
     # The powers of x that L has as x goes to 0 and, but for exp(−kx), to infinity.

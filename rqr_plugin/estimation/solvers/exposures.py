@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from lifelines.exceptions import ConvergenceError
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.exposure.baseline import Baseline
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.estimation.exposure.piecewise import Piecewise
@@ -24,6 +24,9 @@ from rqr_plugin.estimation.solvers.equations import DeathRate, Equations, EventR
 
 # Below this share of the whole baseline, an exposure is zero in all but name.
 _LEAST_EXPOSURE = 1e-14
+
+# A stratum helps to fix the scale if it is watched for this share of the time that the longest is.
+_LEAST_COVERAGE = 0.9
 
 
 class CollapsedBaseline(ConvergenceError):
@@ -37,13 +40,14 @@ class CollapsedBaseline(ConvergenceError):
 class Start(NamedTuple):
     """A baseline that is 1 at the horizon, and the same exposures on the system's scale.
 
-    Adding ``shift`` takes the system's curves to the horizon's scale.
+    Adding ``shift`` takes the system's curves to the horizon's scale, which ``scales`` fix.
     """
 
     baseline: Baseline
     exposure: Floats
     working: Floats
     shift: Floats
+    scales: Scales
 
 
 @dataclass(frozen=True)
@@ -91,10 +95,39 @@ class Exposures:
     def _horizon(self) -> Places:
         return self.rates.timeline.locate(self.horizon, np.arange(self.follow_up.n_strata))
 
+    @cached_property
+    def _covers_horizon(self) -> Bools:
+        """Which strata are watched for long enough to say how many events the horizon brings."""
+        follow_up = self.follow_up
+        first, last = np.full((2, follow_up.n_strata), [[np.inf], [-np.inf]])
+        np.fmin.at(first, follow_up.strata, follow_up.entries)
+        np.fmax.at(last, follow_up.strata, follow_up.ends)
+        watched = np.minimum(last, self.horizon) - first
+        return watched >= _LEAST_COVERAGE * watched.max()
+
+    @cached_property
+    def _own_scales(self) -> Scales:
+        if self._covers_horizon.all():
+            return self.scales
+        return self.scales.set_by(self._by_stratum(np.ones(len(self.X))) * self._covers_horizon)
+
+    def _scales(self, weights: Floats) -> Scales:
+        """What fixes the scale at the horizon. A stratum that a replicate has lost has no say."""
+        if not self.scales.free.shape[1]:
+            return self.scales
+        strata = self.follow_up.strata
+        kept = np.bincount(strata, weights * self.follow_up.counts) > 0
+        if kept.all():
+            return self._own_scales
+        sizes = np.bincount(strata, weights) * kept
+        covering = sizes * self._covers_horizon
+        return self.scales.set_by(covering if covering.any() else sizes)
+
     def start(self, weights: Floats) -> Start:
         """The conditional exposures under these weights; for a joint fit, the crude ones."""
+        scales = self._scales(weights)
         if self.events is not None:
-            return self._crude
+            return self._crude._replace(scales=scales)
         follow_up, baseline = self.follow_up, self.rates.conditional(weights)
         strata, exposure = follow_up.strata, baseline.exposures(follow_up, self.rates.windows)
         least = _LEAST_EXPOSURE * baseline.mean[baseline.timeline.bounds[1:] - 1]
@@ -105,31 +138,33 @@ class Exposures:
             if len(stranded) or np.any(divisors <= least):
                 raise CollapsedBaseline(stranded)
         if self.scales.free.shape[1]:
-            logs = self.scales.from_counts(
-                self.X, strata, follow_up.counts, exposure / divisors[strata], weights
-            )
-            divisors = divisors * np.exp(self.scales.absorbed @ logs - logs)
+            # A stratum that a replicate has lost keeps the scale that its own data give it.
+            lost = np.bincount(strata, weights * follow_up.counts)[strata] == 0
+            given = (follow_up.counts, exposure / divisors[strata])
+            logs = scales.from_counts(self.X, strata, *given, np.where(lost, self.weights, weights))
+            divisors = divisors * np.exp(scales.absorbed @ logs - logs)
         exposure /= divisors[strata]
         logs = np.log(self._totals / self._by_stratum(exposure))
-        working = exposure * np.exp(self.scales.absorbed @ logs)[strata]
-        shift = self.scales.coefficients @ logs
-        return Start(self._divided(baseline, divisors), exposure, working, shift)
+        working = exposure * np.exp(scales.absorbed @ logs)[strata]
+        shift = scales.coefficients @ logs
+        return Start(self._divided(baseline, divisors), exposure, working, shift, scales)
 
     @cached_property
     def _crude(self) -> Start:
         assert self.events is not None
-        baseline, shift = self._at_horizon(self.events.pieces.crude, np.zeros(len(self._totals)))
+        pieces, scales = self.events.pieces, self._own_scales
+        baseline, shift = self._at_horizon(pieces.crude, np.zeros(len(self._totals)), scales)
         exposure = baseline.exposures(self.follow_up, self.rates.windows)
-        return Start(
-            baseline, exposure, self.events.pieces.exposures(self.events.pieces.crude), shift
-        )
+        return Start(baseline, exposure, pieces.exposures(pieces.crude), shift, scales)
 
-    def _at_horizon(self, parameters: Floats, log_drift: Floats) -> tuple[Baseline, Floats]:
+    def _at_horizon(
+        self, parameters: Floats, log_drift: Floats, scales: Scales
+    ) -> tuple[Baseline, Floats]:
         assert isinstance(self.rates, Piecewise)
         baseline = self.rates.baseline(parameters)
-        logs = np.log(self._horizon.read(baseline.mean))
-        divided = self._divided(baseline, np.exp(self.scales.absorbed @ logs))
-        return divided, self.scales.coefficients @ (logs - log_drift)
+        logs = np.log(np.maximum(self._horizon.read(baseline.mean), 1e-100))
+        divided = self._divided(baseline, np.exp(scales.absorbed @ logs))
+        return divided, scales.coefficients @ (logs - log_drift)
 
     def read(
         self, equations: Equations, u: Floats, start: Start
@@ -137,7 +172,9 @@ class Exposures:
         """The system's unknowns as curves, a baseline and a hazard on the horizon's scale."""
         places, baseline, shift, terminal = equations.places, start.baseline, start.shift, None
         if self.events is not None:
-            baseline, shift = self._at_horizon(u[places.events], equations.log_drift(u))
+            baseline, shift = self._at_horizon(
+                u[places.events], equations.log_drift(u), start.scales
+            )
         if self.deaths is not None:
             pieces, own, link = self.deaths.pieces, u[places.deaths], float(u[places.link].sum())
             effects = np.append(0.0, own[pieces.size :]) - link * shift

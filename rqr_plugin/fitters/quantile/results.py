@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rqr_plugin.arrays import Floats
 from rqr_plugin.data.strata import stratum_names
 from rqr_plugin.estimation.levels import as_levels, interpolation
 from rqr_plugin.exceptions import choose
@@ -21,6 +22,11 @@ class QuantileResults:
 
     _model: Model
     alpha: float
+
+    def _errors(self) -> Floats:
+        errors = intervals.standard_errors(self._model.reported_draws)
+        errors[:, self._model.unbounded()] = np.nan
+        return errors
 
     @property
     def coefficients_(self) -> pd.DataFrame:
@@ -42,7 +48,7 @@ class QuantileResults:
     def standard_errors_(self) -> pd.Series:
         """Bootstrap standard errors, indexed as ``params_``; NaN without a bootstrap."""
         return pd.Series(
-            intervals.standard_errors(self._model.reported_draws).ravel(),
+            self._errors().ravel(),
             level_index(self._model.taus, self._model.names),
             name="se",
         )
@@ -52,7 +58,7 @@ class QuantileResults:
         """Pointwise normal intervals, indexed as ``params_``; NaN without a bootstrap."""
         bounds = intervals.normal(
             self._model.reported_curves,
-            intervals.standard_errors(self._model.reported_draws),
+            self._errors(),
             self.alpha,
         )
         return bounds_table(*bounds, level_index(self._model.taus, self._model.names), self.alpha)
@@ -60,7 +66,7 @@ class QuantileResults:
     @property
     def summary(self) -> pd.DataFrame:
         """lifelines' summary columns, indexed as ``params_``."""
-        errors = intervals.standard_errors(self._model.reported_draws)
+        errors = self._errors()
         return wald_table(
             self._model.reported_curves.ravel(),
             errors.ravel(),
@@ -72,8 +78,9 @@ class QuantileResults:
     def baseline_mean_(self) -> pd.DataFrame:
         """The baseline mean by time, which is 1 at ``horizon_``. Each stratum has a column.
 
-        Strata outside the formula have a geometric mean of 1 there. With time-varying covariates,
-        it is the mean while they are all 0.
+        Strata outside the formula have a geometric mean of 1 there, leaving out any that is watched
+        for much less of that time. With time-varying covariates, it is the mean while they are 0,
+        or at the values that the summary names if 0 is far from the data.
         """
         model, strata = self._model, self._model.subjects.strata
         follow_up, timeline = model.subjects.follow_up, model.baseline.timeline
@@ -143,7 +150,7 @@ class QuantileResults:
         return terminal_table(self._model, self.alpha)
 
     def coefficients_at(self, taus: Any) -> pd.DataFrame:
-        """Interpolate the curves linearly between the fitted levels.
+        """Interpolate the curves linearly on the fitted grid, which may be finer than ``taus``.
 
         Parameters
         ----------
@@ -157,7 +164,7 @@ class QuantileResults:
         """
         levels = as_levels(taus)
         return pd.DataFrame(
-            interpolation(self._model.taus, levels) @ self._model.reported_curves,
+            interpolation(self._model.settings.grid, levels) @ self._model.curves,
             pd.Index(levels, name="tau"),
             self._model.names,
         )
