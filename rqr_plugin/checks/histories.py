@@ -15,6 +15,7 @@ from scipy.special import digamma, gammaln
 from rqr_plugin.arrays import Floats, Ints, changes
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.model.memory import once_per_model
 
 _SHAPES = (0.05, 50.0)
 
@@ -88,7 +89,7 @@ def with_spans(follow_up: FollowUp) -> FollowUp:
     return replace(follow_up, event_since=np.minimum(since, np.nextafter(times, -np.inf)))
 
 
-class _Placed(NamedTuple):
+class PlacedEvents(NamedTuple):
     """For each single event: its entry in the follow-up, and how far through its span it falls."""
 
     entry: Ints
@@ -98,10 +99,13 @@ class _Placed(NamedTuple):
 
     @property
     def position(self) -> Floats:
+        """The subject's exposure at the event."""
         return self.least + self.share * (self.most - self.least)
 
 
-def _place(model: Model) -> _Placed:
+@once_per_model
+def place_events(model: Model) -> PlacedEvents:
+    """Put each event at a random point of the span within which it is known to lie."""
     follow_up = model.subjects.follow_up
     least, most = model.baseline.before_events(with_spans(follow_up))
     if follow_up.all_events_final and follow_up.counts.max() > 1:
@@ -115,23 +119,23 @@ def _place(model: Model) -> _Placed:
     shares[np.argsort(place, kind="stable")] = rng.random(len(entry))
     if len(entry) > len(least):
         shares = shares[np.lexsort((shares, entry))]
-    return _Placed(entry, shares, least[entry], most[entry])
+    return PlacedEvents(entry, shares, least[entry], most[entry])
 
 
 def histories(model: Model) -> Positions:
     """Place the events. One that is known only to a day or a visit falls at random within it."""
-    placed = _place(model)
+    placed = place_events(model)
     subject = model.subjects.follow_up.event_subject[placed.entry]
     return Positions(subject, placed.position, model.exposure)
 
 
-def spacings(model: Model) -> Positions:
+def gap_positions(model: Model) -> Positions:
     """As `histories`, less the exposure that would make a Poisson process look regular.
 
     That is what an event adds to the fitted baseline just after it and, in records that keep at
     most one event a day, the rest of its day.
     """
-    follow_up, placed = model.subjects.follow_up, _place(model)
+    follow_up, placed = model.subjects.follow_up, place_events(model)
     subject = follow_up.event_subject[placed.entry]
     last, rest = np.roll(changes(subject), -1), np.zeros(len(subject))
     if _one_at_a_time(follow_up, placed):
@@ -149,7 +153,7 @@ def spacings(model: Model) -> Positions:
     return Positions(subject, position, left)
 
 
-def _own_part(model: Model, placed: _Placed) -> tuple[Floats, Floats]:
+def _own_part(model: Model, placed: PlacedEvents) -> tuple[Floats, Floats]:
     """The exposure left in each event's piece of the baseline, and its subject's share so far.
 
     A piece's rate is proportional to its events, so that share of the rate is the subject's own.
@@ -170,13 +174,13 @@ def _own_part(model: Model, placed: _Placed) -> tuple[Floats, Floats]:
         closes = (times == follow_up.window_stop[window]) & ~follow_up.final[placed.entry]
         window = window + closes
         level = np.where(closes, baseline.mean_at(follow_up.window_start[window], strata), level)
-    reach = (baseline.mean[piece] - level) * np.exp(follow_up.window_z @ baseline.effects)[window]
+    reach = (baseline.mean[piece] - level) * baseline.rate_ratios(follow_up.window_z)[window]
     order, weights = np.arange(len(piece)), model.subjects.weights[subject]
     so_far = 1 + order - np.maximum.accumulate(order * (changes(subject) | changes(piece)))
     return reach, so_far * weights / np.bincount(piece, weights)[piece]
 
 
-def _one_at_a_time(follow_up: FollowUp, placed: _Placed) -> bool:
+def _one_at_a_time(follow_up: FollowUp, placed: PlacedEvents) -> bool:
     """Whether same-day events are rare. By chance they are half as common as next-day ones."""
     if follow_up.event_since is not None:
         return False

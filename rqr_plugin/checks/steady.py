@@ -14,13 +14,24 @@ only on the risk and on the number of events.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes, chunks
-from rqr_plugin.checks.histories import spacings
+from rqr_plugin.checks.dispersion import dispersion_range
+from rqr_plugin.checks.histories import gap_positions
 from rqr_plugin.checks.scores import LEAST_SUBJECTS, worst_of, z_test
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.model.memory import once_per_model
 
 BURSTS, REGULAR, DRIFT = "bursts", "regular spacing", "drifting risk"
+
+# The check fails at this p-value, and then tests of the effects allow for a range of dispersions.
+_FAILS = 0.05
+# Away from 1 the estimates of a dispersion are approximate. So a fit's own passes if they agree
+# with it but for this share of its logarithm.
+_TOLERATED = 0.3
+# An estimate that is further off by this factor has the size below which departures are slight.
+_SLIGHT_FACTOR = 1.4
 
 # A failure is clear if it is this significant, and H at events is this many of its standard
 # deviations from what is expected. In large data, the first alone would catch trifles.
@@ -49,6 +60,11 @@ class Steadiness:
     def overall(self) -> tuple[float, float]:
         """The statistic and the p-value of both scales together."""
         return worst_of(self.z, self.p)
+
+    @property
+    def fails(self) -> bool:
+        """Whether the check is flagged at its default threshold."""
+        return bool(self.overall[1] <= _FAILS)
 
     @property
     def clear(self) -> bool:
@@ -91,7 +107,7 @@ class Waits:
     @classmethod
     def of(cls, model: Model) -> "Waits":
         """The waits of the fitted subjects."""
-        past = spacings(model)
+        past = gap_positions(model)
         subject, (shape, rates) = past.subject, past.frailty(model)
         ended = ~np.roll(changes(subject), -1)
         start = np.maximum(past.position, 1e-6 * past.exposure[subject] + 1e-100)
@@ -148,11 +164,14 @@ class Waits:
         return float(gaps[np.argmax(excess)])
 
 
+@once_per_model
 def steadiness(model: Model) -> Steadiness:
     """Test both scales. All is NaN with totals alone, or if few subjects have a second event."""
     follow_up, weights = model.subjects.follow_up, model.subjects.weights
     if follow_up.all_events_final or np.sum(follow_up.counts > 1) < LEAST_SUBJECTS:
         return Steadiness(*np.full((3, 2), np.nan))
+    if not model.law.is_poisson:
+        return _against_own_dispersion(model)
     waits = Waits.of(model)
     scores = [weights * np.bincount(waits.subject, each, follow_up.n) for each in waits.scores()]
     # A row's copies share one history, so they count once. Shared frailty in a cluster leaves the
@@ -160,6 +179,20 @@ def steadiness(model: Model) -> Steadiness:
     z, p = np.transpose([z_test(each, np.ones(follow_up.n), None) for each in scores])
     repeats = np.sum(weights[waits.subject] * waits.ended)
     return Steadiness(z, p, np.sum(scores, axis=1) / repeats / _SPREADS, waits.spike(weights))
+
+
+def _against_own_dispersion(model: Model) -> Steadiness:
+    """Whether each scale's estimate of the dispersion agrees with the one that the fit assumes."""
+    found, own = dispersion_range(model), model.settings.dispersion
+    assert found is not None
+    z, size = np.full((2, 2), np.nan)
+    tolerated = sorted((own ** (1 - _TOLERATED), own ** (1 + _TOLERATED)))
+    for scale, equation in enumerate((found.short, found.long)):
+        if equation is not None and equation.subjects >= LEAST_SUBJECTS:
+            nearest = np.clip(equation.estimate, *tolerated)
+            z[scale] = 0.0 if nearest == equation.estimate else equation.z(nearest)
+            size[scale] = _CLEAR_SIZE * np.log(equation.estimate / nearest) / np.log(_SLIGHT_FACTOR)
+    return Steadiness(z, 2 * ndtr(-np.abs(z)), size)
 
 
 def washout(model: Model) -> float:

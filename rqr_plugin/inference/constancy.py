@@ -1,8 +1,12 @@
-"""Tests that slopes do not change with the level, for each and for all together."""
+"""Tests that slopes do not change with the quantile, for each and for all together."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import averaging, between, interpolation
@@ -12,15 +16,29 @@ from rqr_plugin.inference.intervals import standard_errors, wald
 class Constancy(NamedTuple):
     """One entry a slope, then the joint test. A test rejects outside (``below``, ``above``)."""
 
-    statistic: Floats
-    p: Floats
-    below: Floats
-    above: Floats
+    statistic: Any
+    p: Any
+    below: Any
+    above: Any
+
+    def entry(self, index: int) -> "Constancy":
+        """One of the tests, with a number in place of each array."""
+        return Constancy(*(float(values[index]) for values in self))
 
 
-def nothing_to_test(slopes: int) -> Constancy:
-    """Tests that cannot reject."""
-    return Constancy(*np.outer([0, 1, -np.inf, np.inf], np.ones(slopes + 1)))
+NOTHING_TO_TEST = Constancy(0.0, 1.0, -np.inf, np.inf)
+
+
+class TestedCurves(NamedTuple):
+    """Curves shaped (quantiles, slopes), and draws about them with one more axis in front."""
+
+    grid: Floats
+    slopes: Floats
+    draws: Floats
+
+
+# From the fields of `TestedCurves` to the tests.
+Statistic = Callable[[Floats, Floats, Floats], Constancy]
 
 
 def _upper_tail(statistic: Floats, null: Floats, alpha: float) -> tuple[Floats, Floats]:
@@ -66,3 +84,34 @@ def supremum(
     )
     p, above = _upper_tail(statistic, null, alpha)
     return Constancy(statistic, p, np.full(len(p), -np.inf), above)
+
+
+def weakest_between(
+    statistic: Statistic, fits: Sequence[TestedCurves], entry: int
+) -> list[Constancy]:
+    """Between each two neighbouring fits, the test where it is weakest, unless that is at an end.
+
+    The curves are taken to move in a straight line from one fit to the next, and so are their
+    draws, which come from the same resamples. A statistic then has one minimum along the way.
+    """
+    found = []
+    for first, second in pairwise(fits):
+        test = partial(_test_between, statistic, first, second, entry)
+
+        def size(share: float, test: Callable[[float], Constancy] = test) -> float:
+            return float(abs(test(share).statistic))
+
+        at_first, at_second = size(0.0), size(1.0)
+        if size(1e-3 if at_first < at_second else 1 - 1e-3) < min(at_first, at_second):
+            search = minimize_scalar(size, bounds=(0, 1), method="bounded", options={"xatol": 1e-3})
+            found.append(test(search.x))
+    return found
+
+
+def _test_between(
+    statistic: Statistic, first: TestedCurves, second: TestedCurves, entry: int, share: float
+) -> Constancy:
+    count = min(len(first.draws), len(second.draws))
+    slopes = (1 - share) * first.slopes + share * second.slopes
+    draws = (1 - share) * first.draws[:count] + share * second.draws[:count]
+    return statistic(first.grid, slopes, draws).entry(entry)

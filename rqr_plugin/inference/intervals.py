@@ -1,4 +1,4 @@
-"""Intervals for curves shaped (levels, covariates), from draws with one more axis in front."""
+"""Intervals for curves shaped (quantiles, covariates), from draws with one more axis in front."""
 
 import numpy as np
 from scipy.special import fdtrc, fdtri, ndtri

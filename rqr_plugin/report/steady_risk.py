@@ -1,5 +1,7 @@
 """What a failure of the check ``steady risk`` means, and what to do about it."""
 
+from rqr_plugin.checks.dispersion import dispersion_range
+from rqr_plugin.checks.spacing import range_to_cover
 from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Steadiness, steadiness, washout
 from rqr_plugin.model.fitted import Model
 
@@ -18,17 +20,58 @@ CONSEQUENCES = {
 }
 
 
-def steady_risk_warning(model: Model) -> str:
-    """A caution if the check fails clearly, and otherwise nothing. It needs no refit."""
+def steady_risk_finding(model: Model) -> str:
+    """One sentence on how the events depart from what the fit assumes, where the check fails."""
     found = steadiness(model)
-    if not found.clear:
-        return ""
-    kinds = found.departures(0.01)
-    return (
-        f"A subject's events are not a Poisson process: {', and '.join(FINDINGS[k] for k in kinds)}"
-        f". {CONSEQUENCES[kinds[0]]} Before you say that an effect changes with risk, see "
-        '"steady risk" in check_assumptions().'
+    if not model.law.is_poisson:
+        return (
+            f"The spacing of events does not agree with dispersion={model.law.dispersion:g}: "
+            f"it suggests {_estimates(model)}."
+        )
+    kinds = found.departures(0.01) or found.departures(0.05)
+    findings = ", and ".join(FINDINGS[kind] for kind in kinds)
+    return f"A subject's events are not a Poisson process: {findings}."
+
+
+def _estimates(model: Model) -> str:
+    found = dispersion_range(model)
+    assert found is not None
+    scales = {"from neighbouring gaps": found.short, "from halves of follow-up": found.long}
+    return " and ".join(
+        f"{equation.estimate:.2g} {source}" for source, equation in scales.items() if equation
     )
+
+
+def few_subjects_note(model: Model) -> str:
+    """That the range of dispersions is wide for want of data; nothing if it is not."""
+    found = dispersion_range(model)
+    if found is None or not found.from_few_subjects:
+        return ""
+    return (
+        f"The range of dispersions, {found}, is wide because few subjects have three events or "
+        f"more ({found.subjects_with_three:g})."
+    )
+
+
+def _range_note(model: Model) -> str:
+    return (
+        f"The data allow a dispersion from {dispersion_range(model)} (dispersion_range_), and "
+        "constancy_test and effect_changes hold across that range. The curves and their intervals "
+        "do not: see plot(dispersion=True)."
+    )
+
+
+def steady_risk_warning(model: Model) -> str:
+    """What a summary says if the check fails, and otherwise nothing. It needs no refit."""
+    found = steadiness(model)
+    if not found.fails:
+        return ""
+    said = [steady_risk_finding(model) if found.clear else 'The check "steady risk" is flagged.']
+    if range_to_cover(model) is not None:
+        said += [_range_note(model), few_subjects_note(model)]
+    else:
+        said.append(f"The data allow a dispersion from {dispersion_range(model)}.")
+    return " ".join(filter(None, said))
 
 
 def _remedy(kind: str, model: Model) -> str:

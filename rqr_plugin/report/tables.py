@@ -32,12 +32,23 @@ def bounds_table(lower: Floats, upper: Floats, index: pd.Index, alpha: float) ->
     )
 
 
-def wald_table(estimate: Floats, errors: Floats, index: pd.Index, alpha: float) -> pd.DataFrame:
-    """Estimates, intervals and tests against 0, with the columns of lifelines' ``summary``."""
+def wald_table(
+    estimate: Floats,
+    errors: Floats,
+    index: pd.Index,
+    alpha: float,
+    *,
+    bounds: tuple[Floats, Floats] | None = None,
+    z: Floats | None = None,
+) -> pd.DataFrame:
+    """Estimates, intervals and tests against 0, with the columns of lifelines' ``summary``.
+
+    ``bounds`` and ``z`` replace those that follow from the estimates and their errors.
+    """
     level = confidence(alpha)
-    lower, upper = normal(estimate, errors, alpha)
+    lower, upper = bounds or normal(estimate, errors, alpha)
     with np.errstate(all="ignore"):
-        z = estimate / errors
+        z = estimate / errors if z is None else z
         log_p = np.log(2) + log_ndtr(-np.abs(z))
         columns = {
             "coef": estimate,

@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
+from rqr_plugin.checks.dispersion import dispersion_range
+from rqr_plugin.checks.spacing import dispersions_to_cover
 from rqr_plugin.estimation.levels import CENTRAL, averaging, between, default_range, interpolation
 from rqr_plugin.exceptions import choose, listed, warn
 from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import constancy, intervals
-from rqr_plugin.model.constancy import (
-    NULL_DRAWS,
-    REFERENCES,
-    bootstrap_is_sound,
-    by_bootstrap,
-    by_null,
-)
+from rqr_plugin.model.changes import slope_changes
+from rqr_plugin.model.choices import choose_dispersion
+from rqr_plugin.model.constancy import BOOTSTRAP, REFERENCES, constancy_tests
 from rqr_plugin.model.contrasts import Contrasts, term_columns
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.report.summary import (
-    constancy_cautions,
-    informative_note,
-    no_frailty_note,
-    time_varying_table,
+from rqr_plugin.model.settings import check_dispersion
+from rqr_plugin.report.constancy import (
+    changes_table,
+    constancy_result,
+    no_quantiles_note,
+    spacing_cautions,
 )
+from rqr_plugin.report.steady_risk import few_subjects_note
+from rqr_plugin.report.summary import informative_note, time_varying_table
 from rqr_plugin.report.tables import TestResult, bounds_table, level_index, wald_table
 
 
@@ -38,11 +39,11 @@ class QuantileInference:
     n_jobs: int | None
 
     def _require_draws(self) -> Floats:
-        if len(self._model.reported_draws) < 2:
+        if len(self._model.draws) < 2:
             raise ValueError(
                 "This needs bootstrap replicates, and the fit has none. Fit with n_bootstrap=200."
             )
-        return self._model.reported_draws
+        return self._model.draws.curves
 
     def _caution(self, lower: float, upper: float) -> None:
         informed = self._model.informative_range
@@ -59,13 +60,13 @@ class QuantileInference:
         *,
         contrast: str | Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """Return intervals for the curves over a range of levels.
+        """Return intervals for the curves over a range of quantiles.
 
         Parameters
         ----------
         kind : {"simultaneous", "normal", "percentile"}, default "simultaneous"
             A simultaneous band covers a covariate's whole curve over the range. The others
-            cover one level at a time.
+            cover one quantile at a time.
         lower, upper : float, optional
             The range: by default 0.1 to 0.9 for a simultaneous band, and else the whole grid. A
             simultaneous band over more than that runs narrow, and gives a warning.
@@ -78,14 +79,19 @@ class QuantileInference:
             As ``confidence_intervals_``.
         """
         choose(["simultaneous", "normal", "percentile"], [kind], "kind of band")
-        grid = self._model.taus
+        reported, grid = self._model.taus, self._model.settings.grid
         if kind != "simultaneous":
-            lower, upper = grid[0] if lower is None else lower, grid[-1] if upper is None else upper
-        first, last = default_range(grid, lower, upper)
-        taus = np.array([first]) if first == last else between(self._model.taus, first, last)
-        rows = interpolation(self._model.taus, taus)
+            lower = reported[0] if lower is None else lower
+            upper = reported[-1] if upper is None else upper
+        first, last = default_range(reported, lower, upper)
+        # A band holds the curve on the whole fitted grid, although only `taus` are shown.
+        fitted, taus = (
+            np.array([first]) if first == last else between(each, first, last)
+            for each in (grid, reported)
+        )
+        rows = interpolation(grid, fitted)
         combine = Contrasts.of(contrast, list(self._model.names))
-        curves = combine(rows @ self._model.reported_curves)
+        curves = combine(rows @ self._model.curves)
         draws = combine(rows @ self._require_draws())
         if kind == "normal":
             bounds = intervals.normal(curves, intervals.standard_errors(draws), self.alpha)
@@ -94,13 +100,14 @@ class QuantileInference:
         else:
             bounds = intervals.simultaneous(curves, draws, self.alpha)
             if not self._model.shows_frailty:
-                warn(f"The bands may be too narrow. {no_frailty_note(self._model)}")
+                warn(f"The bands may be too narrow. {no_quantiles_note(self._model)}")
             elif first < CENTRAL[0] or last > CENTRAL[1]:
                 warn(
                     "The bands may be too narrow, above all the intercept's: estimates at the "
-                    f"outer levels are skewed. Keep within tau from {CENTRAL[0]} to {CENTRAL[1]}."
+                    f"outer quantiles are skewed. Keep to tau from {CENTRAL[0]} to {CENTRAL[1]}."
                 )
-        return bounds_table(*bounds, level_index(taus, pd.Index(combine.labels)), self.alpha)
+        shown, index = fitted.searchsorted(taus), level_index(taus, pd.Index(combine.labels))
+        return bounds_table(bounds[0][shown], bounds[1][shown], index, self.alpha)
 
     def average_effects(
         self,
@@ -109,7 +116,7 @@ class QuantileInference:
         *,
         contrast: str | Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """Average each curve over a range of levels, with Wald tests against 0.
+        """Average each curve over a range of quantiles, with Wald tests against 0.
 
         Parameters
         ----------
@@ -125,12 +132,12 @@ class QuantileInference:
             The columns of ``summary``, by covariate.
         """
         lower, upper = default_range(self._model.taus, lower, upper)
-        weights = averaging(self._model.taus, lower, upper)
+        weights = averaging(self._model.settings.grid, lower, upper)
         combine = Contrasts.of(contrast, list(self._model.names))
         self._caution(lower, upper)
         return wald_table(
-            combine(weights @ self._model.reported_curves),
-            intervals.standard_errors(combine(weights @ self._model.reported_draws)),
+            combine(weights @ self._model.curves),
+            intervals.standard_errors(combine(weights @ self._model.draws.curves)),
             pd.Index(combine.labels, name="covariate"),
             self.alpha,
         )
@@ -159,7 +166,7 @@ class QuantileInference:
     def wald_test(
         self, term: str, lower: float | None = None, upper: float | None = None
     ) -> TestResult:
-        """Test that a whole factor or spline has no effect, on average over a range of levels.
+        """Test that a whole factor or spline has no effect, on average over a range of quantiles.
 
         Parameters
         ----------
@@ -178,8 +185,8 @@ class QuantileInference:
         names = [*model.names, *model.subjects.varying_names]
         columns = term_columns(term, names)
         lower, upper = default_range(model.taus, lower, upper)
-        weights = averaging(model.taus, lower, upper)
-        estimate = np.append(weights @ model.reported_curves, model.baseline.effects)
+        weights = averaging(model.settings.grid, lower, upper)
+        estimate = np.append(weights @ model.curves, model.baseline.effects)
         effects = [baseline.effects for baseline in model.draws.baselines]
         draws = np.hstack([weights @ self._require_draws(), effects])
         if len(draws) <= len(columns):
@@ -201,6 +208,40 @@ class QuantileInference:
             replicates=len(draws),
         )
 
+    @property
+    def dispersion_range_(self) -> tuple[float, float] | None:
+        """The lowest and highest dispersion that the spacing of events allows, including 1.
+
+        It is None with totals alone. Where few subjects have three events it is wide, and warns.
+        """
+        found = dispersion_range(self._model)
+        if note := few_subjects_note(self._model):
+            warn(note)
+        return None if found is None else (found.lowest, found.highest)
+
+    def _slopes(self, contrast: str | Sequence[str] | None) -> tuple[list[str], Floats]:
+        """The labels and the matrix of the contrasts, which by default are the slopes."""
+        names = list(self._model.names)
+        if len(names) == 1:
+            raise ValueError(
+                "The model has no slopes to test. For the intercept, use frailty_test."
+            )
+        labels, matrix, _ = Contrasts.of(contrast, names)
+        if contrast is None:
+            return labels[1:], matrix[1:]
+        if matrix[:, 0].any():
+            raise ValueError(
+                "With any frailty the intercept changes with the quantile. Leave it out of the "
+                "contrast, or use frailty_test."
+            )
+        return labels, matrix
+
+    def _range(self, lower: float | None, upper: float | None) -> tuple[float, float]:
+        """A range of quantiles, which is refused if it is empty or the curves do not span it."""
+        lower, upper = default_range(self._model.taus, lower, upper)
+        averaging(self._model.settings.grid, lower, upper)
+        return lower, upper
+
     def constancy_test(
         self,
         lower: float | None = None,
@@ -209,12 +250,13 @@ class QuantileInference:
         *,
         reference: str = "auto",
         contrast: str | Sequence[str] | None = None,
+        dispersion: float | str = "auto",
     ) -> TestResult:
-        """Test that each slope, and all together, are the same at every level of a range.
+        """Test that each slope, and all together, are the same at every quantile of a range.
 
         The joint test is a test of the shared-frailty model. For the intercept, see
-        ``frailty_test``. Where that finds no frailty there are no quantiles to compare: this
-        warns, and p is 1 unless the bootstrap was asked for.
+        ``frailty_test``. At a dispersion that leaves no frailty there are no quantiles to
+        compare, and p is 1 unless the bootstrap was asked for.
 
         Parameters
         ----------
@@ -228,71 +270,104 @@ class QuantileInference:
             ``"null"`` is a score test: it fits the model with the slope held flat, and takes the
             statistic of the first step away from that fit. ``"bootstrap"``, the paper's, takes
             it of the fitted curve, and rejects too often with few events a subject. ``"auto"``
-            is the bootstrap only on data as rich as the paper's.
+            is the bootstrap only on Poisson data as rich as the paper's.
         contrast : str or list of str, optional
             Test these combinations of slopes, written as for ``contrast``.
+        dispersion : "auto" or float, default "auto"
+            If the check ``steady risk`` fails and the fit's own dispersion is 1, ``"auto"``
+            rejects only if the test would at every dispersion in ``dispersion_range_``.
+            Otherwise it is the fit's own. A number tests at that dispersion alone.
 
         Returns
         -------
         lifelines.statistics.StatisticalResult
             One row a slope, then ``(joint)``. Its ``summary`` also gives the rejection region
             at ``alpha``, as ``reject below`` and ``reject above``. ``reference`` and
-            ``replicates`` say what the statistic was read against.
+            ``replicates`` say what the statistic was read against, and ``dispersion`` is the
+            number used or the ends of the range. Across a range, each row is the test where it
+            is weakest, and further columns have its p-value at each end and at 1.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> fit = RecurrentQuantileFitter(n_bootstrap=0).fit(simulate(n=200, random_state=0))
+        >>> list(fit.constancy_test().summary.index)
+        ['x1', 'x2', '(joint)']
         """
         choose(["half-range", "supremum"], [statistic], "statistic")
         choose(REFERENCES, [reference], "reference")
-        model = self._model
-        if len(model.names) == 1:
-            raise ValueError(
-                "The model has no slopes to test. For the intercept, use frailty_test."
-            )
-        labels, matrix, _ = Contrasts.of(contrast, list(model.names))
-        if contrast is None:
-            labels, matrix = labels[1:], matrix[1:]
-        elif matrix[:, 0].any():
-            raise ValueError(
-                "With any frailty the intercept changes with the level. Leave it out of the "
-                "contrast, or use frailty_test."
-            )
-        lower, upper = default_range(model.taus, lower, upper)
-        averaging(model.taus, lower, upper)  # refuses a range that the curves do not span
+        model, (labels, matrix) = self._model, self._slopes(contrast)
+        lower, upper = self._range(lower, upper)
+        if isinstance(dispersion, str) and dispersion == "auto":
+            dispersions = dispersions_to_cover(model)
+        else:
+            check_dispersion(dispersion)
+            dispersions = [choose_dispersion(model.subjects, float(dispersion))]
+        if reference == BOOTSTRAP:
+            self._require_draws()
         given: dict[str, Any] = {"lower": lower, "upper": upper, "alpha": self.alpha}
         measure = (
             partial(constancy.half_range, n=model.subjects.weights.sum(), **given)
             if statistic == "half-range"
             else partial(constancy.supremum, **given)
         )
-
-        frail = model.shows_frailty
-        if reference == "auto":
-            reference = "bootstrap" if frail and bootstrap_is_sound(model) else "null"
-        if reference == "bootstrap":
-            draws, found = len(self._require_draws()), by_bootstrap(model, measure, matrix)
-        elif frail:
-            draws, found = NULL_DRAWS, by_null(model, measure, matrix, self.n_jobs)
-        else:
-            draws, found = 0, constancy.nothing_to_test(len(matrix))
-
-        if frail:
+        tests = constancy_tests(model, measure, matrix, dispersions, reference, self.n_jobs)
+        if model.shows_frailty:
             self._caution(lower, upper)
-        for message in constancy_cautions(model, reference):
+        for message in spacing_cautions(model, dispersions, tests.converged):
             warn(message)
-        return TestResult(
-            found.p,
-            found.statistic,
-            [*labels, "(joint)"],
-            f"{statistic} constancy test",
-            {"reject below": found.below, "reject above": found.above},
-            null_hypothesis=f"the effect is constant for tau from {lower:g} to {upper:g}",
-            reference=reference,
-            replicates=draws,
-        )
+        return constancy_result(tests, labels, statistic, lower, upper)
+
+    def effect_changes(
+        self,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        contrast: str | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Estimate how much each slope changes from one quantile of risk to another.
+
+        The interval says how large a change the data exclude. To decide whether there is any
+        change, use ``constancy_test``, which holds its size better with few events a subject.
+
+        Parameters
+        ----------
+        lower, upper : float, optional
+            The two quantiles: by default 0.1 and 0.9, as far as ``taus`` reach. Going outside
+            ``informative_range_`` gives a warning.
+        contrast : str or list of str, optional
+            Combinations of the slopes, written as for ``contrast``, in place of the slopes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of ``summary``, by covariate. ``coef`` is the slope at ``upper`` less that
+            at ``lower``, so ``exp(coef)`` is a ratio of rate ratios. It and ``se(coef)`` are the
+            fit's own. Where ``constancy_test`` holds across ``dispersion_range_``, the interval
+            spans those at each dispersion, and ``z`` and ``p`` are the least significant.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fit = RecurrentQuantileFitter(n_bootstrap=20, random_state=0).fit(df)
+        >>> list(fit.effect_changes(0.2, 0.8).index)
+        ['x1', 'x2']
+        """
+        model, (labels, matrix) = self._model, self._slopes(contrast)
+        lower, upper = self._range(lower, upper)
+        dispersions = dispersions_to_cover(model)
+        changes = slope_changes(model, matrix, lower, upper, dispersions, self.n_jobs)
+        self._caution(lower, upper)
+        for message in spacing_cautions(model, dispersions, changes.converged):
+            warn(message)
+        return changes_table(changes, labels, self.alpha)
 
     def frailty_test(self) -> TestResult:
         """Test that subjects with the same covariates have the same risk.
 
-        This is a test of the Andersen-Gill model, by the score for overdispersion. It needs no
-        bootstrap.
+        This is a test of the Andersen-Gill model, by the score for overdispersion. It allows
+        for the fit's ``dispersion``, and needs no bootstrap.
 
         Returns
         -------
