@@ -33,6 +33,16 @@ def close_figures():
 
 
 @pytest.fixture
+def needs_r_package():
+    def require(name):
+        present = ["Rscript", "-e", f'quit(status = !nzchar(system.file(package = "{name}")))']
+        if subprocess.run(present).returncode:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"R's package {name} is absent")
+
+    return require
+
+
+@pytest.fixture
 def real():
     if not real_data.FOLDER.is_dir():
         pytest.skip("the real data sets are absent: see comparisons/support/real_data.py")

@@ -45,7 +45,7 @@ def find_r() -> Installation | None:
         run = subprocess.run(
             [rscript, "-e", _PROBE],
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="replace",
             timeout=120,
             check=True,

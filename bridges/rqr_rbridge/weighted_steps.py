@@ -53,7 +53,7 @@ def compare_weighted_steps(
     --------
     >>> from rqr_plugin import RecurrentQuantileFitter, simulate
     >>> from rqr_rbridge import compare_weighted_steps
-    >>> compare_weighted_steps(RecurrentQuantileFitter(), simulate(n=40, random_state=0)).passed
+    >>> compare_weighted_steps(RecurrentQuantileFitter(), simulate(n=80, random_state=0)).passed
     True
     """
     found = versions()

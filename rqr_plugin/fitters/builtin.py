@@ -1,4 +1,4 @@
-"""What the package itself provides, through the same hooks as anyone else."""
+"""The built-in parts that register through the same hooks as a plugin's."""
 
 from rqr_plugin.estimation.exposure import conditional
 from rqr_plugin.estimation.solvers import methods
@@ -34,5 +34,5 @@ def rqr_solvers() -> Provided:
 
 @hookimpl
 def rqr_baselines() -> Provided:
-    """The two baselines."""
+    """The two conditional baselines."""
     return {"nelson-aalen": conditional.nelson_aalen, "product-limit": conditional.product_limit}

@@ -18,6 +18,7 @@ from rqr_plugin.estimation.comparators.mean_function import estimate_mean
 from rqr_plugin.estimation.comparators.mean_summaries import SUMMARIES, Summaries, summarise
 from rqr_plugin.exceptions import DataError, counted, warn
 from rqr_plugin.fitters.base import warn_of_few_clusters
+from rqr_plugin.model.cautions import warn_of_uneven_weights
 from rqr_plugin.model.mean_curve import check_gaps, independent_units
 from rqr_plugin.model.settings import check_alpha
 from rqr_plugin.prediction.time_range import read_times
@@ -58,7 +59,8 @@ def compare_mean_functions(
         The area under that curve. Each event adds the time from it to ``time``, so early events
         count for more.
     ``rate while alive``
-        The mean over the mean time alive up to ``time``. A group cannot lower it by dying sooner.
+        The mean over the mean time alive up to ``time`` [1]_. A group cannot lower it just by
+        dying sooner.
 
     The errors are robust, and the intervals need some tens of subjects with events in each
     group. A difference is an effect of the group only if the design makes it so, as
@@ -96,6 +98,11 @@ def compare_mean_functions(
     --------
     MeanCumulativeFitter : The whole curve of one group, and its sources.
 
+    References
+    ----------
+    .. [1] Mao L (2023). Nonparametric inference of general while-alive estimands for recurrent
+       events. Biometrics 79, 1749-1760.
+
     Examples
     --------
     >>> from rqr_plugin import compare_mean_functions, simulate
@@ -117,6 +124,7 @@ def compare_mean_functions(
     subjects = prepare(df, schema, "1")
     _check_groups(subjects, time)
     warn_of_few_clusters(subjects)
+    warn_of_uneven_weights(subjects)
 
     off_risk = off_risk_gaps(subjects.follow_up, subjects.weights, gaps)
     first, *others = (_summarise(subjects, g, off_risk, time) for g in range(len(subjects.strata)))

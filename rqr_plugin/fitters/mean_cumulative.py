@@ -12,6 +12,7 @@ from rqr_plugin.data.subjects import Subjects, prepare
 from rqr_plugin.estimation.comparators.mean_function import MeanCurve
 from rqr_plugin.exceptions import listed, warn
 from rqr_plugin.fitters.base import RecurrentFitter, warn_of_few_clusters
+from rqr_plugin.model.cautions import warn_of_uneven_weights
 from rqr_plugin.model.mean_curve import check_gaps, mean_curve
 from rqr_plugin.report.mean_cautions import mean_cautions
 from rqr_plugin.report.plots.mean_function import plot_mean
@@ -29,8 +30,8 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
     """Estimate the mean number of events by each time, with a robust interval.
 
     Without a terminal event this is the Nelson-Aalen estimator, with the errors of Lawless and
-    Nadeau. With one it is Ghosh and Lin's, which counts the events that really happen: the dead
-    have no more. If nobody is censored, it is the plain average of the subjects' counts.
+    Nadeau [1]_. With one it is Ghosh and Lin's [2]_, which counts the events that really happen:
+    the dead have no more. If nobody is censored, it is the plain average of the subjects' counts.
 
     Entry, censoring and unobserved gaps must be unrelated to a subject's risk. Where only a
     handful of subjects are still followed the curve is erratic, and its interval too narrow.
@@ -46,6 +47,13 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
     --------
     compare_mean_functions : Differences and ratios of groups' means, with intervals.
 
+    References
+    ----------
+    .. [1] Lawless JF, Nadeau C (1995). Some simple robust methods for the analysis of recurrent
+       events. Technometrics 37, 158-168.
+    .. [2] Ghosh D, Lin DY (2000). Nonparametric analysis of recurrent events and death.
+       Biometrics 56, 554-562.
+
     Examples
     --------
     The first of two patients is in hospital from day 2 to 6, and so cannot be admitted on day 4,
@@ -53,7 +61,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
 
     >>> import pandas as pd
     >>> from rqr_plugin import MeanCumulativeFitter
-    >>> rows = [(1, 0, 2, 1), (1, 6, 8, 1), (1, 9, 10, 0), (2, 0, 4, 1), (2, 5, 10, 0)]
+    >>> rows = [(1, 0, 2, 1), (1, 6, 8, 1), (1, 8, 10, 0), (2, 0, 4, 1), (2, 7, 10, 0)]
     >>> df = pd.DataFrame(rows, columns=["id", "start", "stop", "event"])
     >>> MeanCumulativeFitter().fit(df).predict(10)
     1.5
@@ -138,6 +146,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
         for caution in mean_cautions(subjects, curve):
             warn(caution)
         warn_of_few_clusters(subjects)
+        warn_of_uneven_weights(subjects)
         name = next(name for name in (label, self._label, "MCF_estimate") if name is not None)
         self._fitted = _Fitted(subjects, curve, name)
         return self

@@ -1,7 +1,6 @@
 """The Andersen-Gill model, with errors that allow for frailty."""
 
 from collections.abc import Hashable, Mapping
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,8 @@ from rqr_plugin.fitters.proportional_fitting import (
     term_names,
 )
 from rqr_plugin.inference.intervals import normal
-from rqr_plugin.model.settings import check_options
+from rqr_plugin.model.cautions import warn_of_uneven_weights
+from rqr_plugin.model.settings import check_options, whole_number
 from rqr_plugin.prediction.profiles import read_request
 from rqr_plugin.prediction.proportional import ProportionalForecast
 from rqr_plugin.prediction.time_range import TimeRange
@@ -47,15 +47,28 @@ class _Fitted(NamedTuple):
 class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
     """Estimate one rate ratio for each covariate, by the Andersen-Gill model.
 
+    This is Cox's model for the rate of recurrent events [1]_: a subject's rate is a baseline
+    times exp(x'b).
+
     Parameters
     ----------
     alpha : float, default 0.05
         One minus the confidence level.
     ties : {"efron", "breslow"}, default "efron"
-        How events at the same time enter the partial likelihood.
+        How events at the same time enter the partial likelihood: see [2]_ and [3]_.
     robust : bool, default True
-        Base intervals and tests on the errors of Lin, Wei, Yang and Ying, clustered by subject
-        or by ``cluster_col``. The model-based errors hold only if there is no frailty.
+        Base intervals and tests on the errors of Lin, Wei, Yang and Ying [4]_, clustered by
+        subject or by ``cluster_col``. The model-based errors hold only if there is no frailty.
+
+    References
+    ----------
+    .. [1] Andersen PK, Gill RD (1982). Cox's regression model for counting processes: a large
+       sample study. Annals of Statistics 10, 1100-1120.
+    .. [2] Efron B (1977). The efficiency of Cox's likelihood function for censored data. Journal
+       of the American Statistical Association 72, 557-565.
+    .. [3] Breslow N (1974). Covariance analysis of censored survival data. Biometrics 30, 89-99.
+    .. [4] Lin DY, Wei LJ, Yang I, Ying Z (2000). Semiparametric regression for the mean and rate
+       functions of recurrent events. Journal of the Royal Statistical Society B 62, 711-730.
 
     Examples
     --------
@@ -177,6 +190,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
             warn(note)
         if self.robust:
             warn_of_few_clusters(subjects)
+        warn_of_uneven_weights(subjects)
         if show_progress:
             print(f"Newton's method {iteration_fact(fit.converged, fit.n_iter)}.")
         self._fitted = _Fitted(subjects, fit, self.ties)
@@ -261,7 +275,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
     def baseline_mean_(self) -> pd.DataFrame:
         """The expected events by each time when every term is 0. Each stratum has a column.
 
-        Multiply it by exp(x'``params_``) for a subject with the terms x. Unlike lifelines'
+        Multiply it by ``exp(x @ params_)`` for a subject with the terms x. Unlike lifelines'
         baseline, it is not taken at the covariates' means.
         """
         follow_up, strata = self._subjects.follow_up, self._subjects.strata
@@ -302,8 +316,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        fit: Any = SimpleNamespace(subjects=self._subjects, settings=SimpleNamespace(horizon=0.0))
-        span = TimeRange.of_model(fit)
+        span = TimeRange.of(self._subjects)
         (labels, X, paths), since, times = read_request(span, df, since, times, extrapolate)
         forecast = self._forecast().continued() if extrapolate else self._forecast()
         events = forecast.events(X, paths, since, times)
@@ -325,7 +338,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         **kwargs
             Further facts to print above the table, such as ``study="pilot"``.
         """
-        table = self.summary
+        table, decimals = self.summary, whole_number("decimals", decimals, 0)
         columns = choose(
             list(table.columns), brief_columns(self.alpha) if columns is None else columns, "column"
         )

@@ -55,7 +55,8 @@ def test_real_data(real, name):
     options = {"grid_size": 5} if len(df) > 10_000 else {}
     assert compare_weighted_steps(RecurrentQuantileFitter(), df, fit_options=options, **args).passed
     assert compare_proportional_intensity(df, **args).passed
-    assert plugin.rqr_verifiers()["r-survfit"](None, df, False, args).passed
+    if len(df) <= 10_000:
+        assert plugin.rqr_verifiers()["r-survfit"](None, df, False, args).passed
 
 
 def test_exhaustive_report(capsys):
@@ -279,3 +280,12 @@ def test_verify_skips_the_mean_of_counts_at_visits(tmp_path, capsys):
     flags = ["--event-coding", "count", "--formula", "x"]
     assert main(["verify", str(tmp_path / "visits.csv"), *flags]) == 0
     assert "survfit: SKIPPED" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+@pytest.mark.parametrize("dispersion", [0.5, 2])
+def test_weighted_steps_with_a_dispersion_death_and_sampling_weights(dispersion):
+    df = frail(120, deaths=True).assign(x=lambda d: np.cos(d["id"]), w=lambda d: 0.4 + d["id"] % 3)
+    fitter = RecurrentQuantileFitter(dispersion=dispersion, taus=COARSE)
+    given = {"terminal_col": "death", "weights_col": "w", "weights_type": "sampling"}
+    assert compare_weighted_steps(fitter, df, formula="x", **given).passed

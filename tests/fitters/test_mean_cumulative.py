@@ -1,6 +1,4 @@
-import os
 import pickle
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -9,7 +7,12 @@ import pytest
 from comparisons.studies import no_frailty
 from fitters.mean_cases import CASES, STORED, TIMES, frail, from_r
 from helpers import frame, repeated
-from rqr_plugin import MeanCumulativeFitter, plot_events
+from rqr_plugin import (
+    MeanCumulativeFitter,
+    ProportionalIntensityFitter,
+    compare_mean_functions,
+    plot_events,
+)
 from rqr_plugin.estimation.comparators.mean_function import mean_function
 
 
@@ -34,10 +37,9 @@ def test_stored_numbers_from_r(case):
 @pytest.mark.r
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_against_r(case):
-    present = ["Rscript", "-e", 'quit(status = !nzchar(system.file(package = "mets")))']
-    if "mets" in case and subprocess.run(present).returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("R's package mets is absent")
+def test_against_r(case, needs_r_package):
+    if "mets" in case:
+        needs_r_package("mets")
     assert_agrees(case, from_r(case))
 
 
@@ -162,6 +164,20 @@ def test_plot_events_marks_deaths():
     df = frame((1, 0, 2, 2), (2, 0, 3, 1), (2, 3, 5, 0))
     ax = plot_events(df, terminal_col="event", terminal_coding=[2])
     assert [line.get_xydata().tolist() for line in ax.lines] == [[[3, 2]], [[2, 1]]]
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        fitted,
+        ProportionalIntensityFitter().fit,
+        lambda df, **weights: compare_mean_functions(df, "arm", 4, **weights),
+    ],
+)
+def test_a_few_heavy_weights_are_named(fit):
+    df = frail().drop(columns=["death", "home"]).assign(arm=lambda d: d["id"] % 2)
+    with pytest.warns(RuntimeWarning, match="carry the fit"):
+        fit(df.assign(w=1 + 80 * (df["id"] == 7)), weights_col="w", weights_type="sampling")
 
 
 def test_timedeltas_count_in_days():

@@ -59,6 +59,35 @@ def test_delirium(real):
     assert fit.predict(9.02) == pytest.approx(0.78, abs=0.005)
 
 
+def test_stays_and_unobserved_stretches_in_one_study():
+    df = stays(3000, death=0.5, stay=0.1)
+    # Half of the subjects are not seen from 0.3 to 0.6, so those rows and events are cut out.
+    hidden = df["id"] % 2 == 0
+    before = df[hidden & (df["start"] < 0.3)]
+    after = df[hidden & (df["stop"] > 0.6)]
+    kept = before["stop"] <= 0.3
+    died_unseen = df[hidden & (df["death"] == 1) & df["stop"].between(0.3, 0.6)]
+    seen = pd.concat(
+        [
+            df[~hidden],
+            before.assign(
+                stop=before["stop"].clip(upper=0.3),
+                event=before["event"] * kept,
+                death=before["death"] * kept,
+            ),
+            after.assign(start=after["start"].clip(lower=0.6)),
+            died_unseen.assign(start=died_unseen["stop"]),
+        ]
+    )
+    means = {
+        g: fitted(seen, terminal_col="death", gaps=g).predict(1)
+        for g in ("auto", "off risk", "unobserved")
+    }
+    truth = counts_by(df, 1).mean()
+    assert means["auto"] == pytest.approx(truth, rel=0.04)
+    assert means["off risk"] < 0.9 * truth < 1.1 * truth < means["unobserved"]
+
+
 def test_days_that_a_diary_skips_are_unobserved_even_after_an_event():
     rng = np.random.default_rng(0)
     subject, day = np.divmod(np.arange(6000), 30)
