@@ -14,7 +14,7 @@ from rqr_plugin.plugins.registry import Entry
 
 @dataclass(frozen=True)
 class _Checked:
-    """Holds the function itself, so that a worker on another machine needs no registry."""
+    """A plugin's function. It is held here, so a worker on another machine need not look it up."""
 
     entry: Entry
 
@@ -40,7 +40,7 @@ class CheckedSolver(_Checked):
     """A grid solver."""
 
     def __call__(self, X: Floats, y: Floats, weights: Floats, taus: Floats) -> Floats:
-        """Finite coefficients, shaped (levels, covariates)."""
+        """Finite coefficients, shaped (quantiles, covariates)."""
         # Copies, because the fit goes on using these and a solver may well scale them in place.
         result = self.entry.value(X.copy(), y.copy(), weights.copy(), taus.copy())
         return self._array(result, (len(taus), X.shape[1]))
@@ -50,7 +50,7 @@ class CheckedMethod(_Checked):
     """A method."""
 
     def __call__(self, problem: Problem) -> Solution:
-        """Finite curves, with or without word of their iteration."""
+        """Finite curves. A method that does not say how its iteration ended counts as converged."""
         result = self.entry.value(problem)
         if not (isinstance(result, tuple) and len(result) == 3):
             result = Solution(result)

@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import rqr_plugin
 from helpers import ODD_TAUS, point_fit
 from rqr_plugin import RecurrentQuantileFitter, get_fitter
 from rqr_plugin.exceptions import PluginError
+from rqr_plugin.plugins.extra_checks import run_extra_checks
 
 
 def providing(hook, entry):
@@ -29,6 +33,14 @@ def test_example_plugin_is_found_once_installed(example_plugin, clean):
     theirs, ours = (point_fit(clean, options | {"solver": name}) for name in ("highs", "simplex"))
     assert theirs.n_iter_ == 1
     assert np.median(np.abs(theirs.coefficients_ - ours.coefficients_)) < 1e-8
+
+
+def test_example_plugins_check(example_plugin, clean):
+    [sound] = run_extra_checks(point_fit(clean))
+    assert (sound.name, sound.ran) == ("total events", True)
+    assert sound.p > 0.05
+    subjects = pd.DataFrame({"events": [3, 4, 5, 4], "expected events": 1.0})
+    assert run_extra_checks(SimpleNamespace(subjects_=subjects))[0].p < 1e-6
 
 
 @pytest.mark.parametrize(
