@@ -40,7 +40,7 @@ def test_from_a_git_url(repository, tmp_path):
         [tmp_path / "bin" / "rqr", "plugins"],
         env=os.environ | {"PYTHONPATH": str(tmp_path)},
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         check=True,
     )
     assert "r-quantreg" in run.stdout
