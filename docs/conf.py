@@ -22,8 +22,9 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autos
 root_doc = "README"
 include_patterns = ["*.md", "docs/*.md", "docs/api/**.rst"]
 exclude_patterns = [".*", "build", "comparisons", "docs/api/templates"]
-templates_path = ["api/templates"]
+templates_path = [str(ROOT / "docs" / "api" / "templates")]
 myst_heading_anchors = 4
+smartquotes = False  # it would curl the quotes of arguments such as "auto"
 
 default_role = "literal"
 autodoc_typehints = "none"
