@@ -146,7 +146,7 @@ def choose_dispersion(subjects: Subjects, dispersion: float) -> float:
     return float(dispersion)
 
 
-def choose_link(subjects: Subjects) -> str:
+def choose_link(subjects: Subjects, dispersion: float) -> str:
     """Why the link between death and risk is held at 0, if it must be."""
     follow_up, name = subjects.follow_up, subjects.schema.terminal_col
     if name is None:
@@ -163,7 +163,7 @@ def choose_link(subjects: Subjects) -> str:
         )
     if deaths < _LEAST_DEATHS:
         reason = f"there are only {deaths:g} terminal events"
-    elif frailty_score(subjects)[1] > FRAILTY_LEVEL:
+    elif frailty_score(subjects, dispersion)[1] > FRAILTY_LEVEL:
         reason = "no frailty is detectable"
     if reason:
         warn(

@@ -26,7 +26,7 @@ from rqr_plugin.inference.workers import one_blas_thread
 from rqr_plugin.model.assembly import build_estimator, prepare_refit
 from rqr_plugin.model.draws import Draws
 from rqr_plugin.model.estimability import Separation, without_deaths, without_events
-from rqr_plugin.model.frailty import frailty_score
+from rqr_plugin.model.frailty import DETECTABLE, frailty_score
 from rqr_plugin.model.settings import Settings
 from rqr_plugin.model.study_design import StudyDesign
 
@@ -37,8 +37,6 @@ INFORMATIVE_SUBJECTS = 10
 
 # A round horizon just past the last observation, such as 1 for 0.998, is no extrapolation.
 HORIZON_SLACK = 1.01
-
-_DETECTABLE = 0.05  # the frailty test's p, at most
 
 
 @dataclass(frozen=True)
@@ -149,12 +147,12 @@ class Model:
     @cached_property
     def frailty(self) -> tuple[float, float]:
         """The score for frailty, and its p-value."""
-        return frailty_score(self.subjects)
+        return frailty_score(self.subjects, self.settings.dispersion)
 
     @property
     def shows_frailty(self) -> bool:
         """Whether subjects with the same covariates evidently differ in risk."""
-        return self.frailty[1] <= _DETECTABLE
+        return self.frailty[1] <= DETECTABLE
 
     @cached_property
     def null_fits(self) -> dict[bytes, FirstStep]:

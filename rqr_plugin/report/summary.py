@@ -13,6 +13,7 @@ from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 from rqr_plugin.prediction.population import expected_events
 from rqr_plugin.prediction.time_range import TimeRange
+from rqr_plugin.report.constancy import no_quantiles_note
 from rqr_plugin.report.steady_risk import steady_risk_warning
 from rqr_plugin.report.tables import wald_table
 
@@ -154,8 +155,8 @@ def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
     notes, informed, settings = [], model.informative_range, model.settings
     if informed is None or informed[0] > shown[0] or informed[1] < shown[1]:
         notes.append(informative_note(model))
-    if not model.shows_frailty:
-        notes.append(no_frailty_note(model))
+    if note := no_quantiles_note(model):
+        notes.append(note)
     if unsteady := steady_risk_warning(model):
         notes.append(unsteady)
     if note := totals_note(model):
@@ -182,28 +183,6 @@ def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
     if model.draws.failures:
         notes.append(describe_failures(model.draws.failures, model.settings.n_bootstrap))
     return notes
-
-
-def no_frailty_note(model: Model) -> str:
-    """What it means that the data show no frailty; nothing if they show some."""
-    if model.shows_frailty:
-        return ""
-    return (
-        f"These data show no frailty (p = {model.frailty[1]:.2g}): subjects with the same "
-        "covariates seem to have the same risk. So there are no quantiles to compare, and any tilt "
-        "in the curves is noise. ProportionalIntensityFitter is enough."
-    )
-
-
-def constancy_cautions(model: Model, reference: str) -> list[str]:
-    """Reasons not to take a constancy test at its word."""
-    notes = [no_frailty_note(model), steady_risk_warning(model)]
-    if reference == "null" and not all(pull.converged for pull in model.null_fits.values()):
-        notes.append(
-            "A fit with flat slopes did not converge, so the p-values may be wrong. Look for a "
-            "group with few events or a covariate with extreme values."
-        )
-    return [note for note in notes if note]
 
 
 def time_varying_table(model: Model, alpha: float) -> pd.DataFrame:

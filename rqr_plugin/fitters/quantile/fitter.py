@@ -52,6 +52,7 @@ class RecurrentQuantileFitter(
 
     Given its risk, a subject's events are a Poisson process with mean ``risk * baseline(t)``.
     The baseline is 1 at the horizon, and the ``tau``-quantile of log risk is ``x @ beta(tau)``.
+    The model is that of [1]_.
 
     Parameters
     ----------
@@ -74,7 +75,8 @@ class RecurrentQuantileFitter(
         The smoother's width, in normal quantiles of ``tau``.
     horizon : float, optional
         The time by which a risk is the expected number of events; by default the longest
-        follow-up. It moves only the intercept, and the coefficients of any strata.
+        follow-up or, if the formula compares strata, the longest that they all have. It moves
+        only the intercept, and the coefficients of any strata.
     n_bootstrap : int, default 200
         The number of replicates; 0 gives the point estimate alone.
     n_jobs : int, default -1
@@ -88,6 +90,11 @@ class RecurrentQuantileFitter(
         The variance of a subject's count over its mean, given its risk, from 0.1 to 20. At 1
         events are a Poisson process; less suits evenly spaced events, and more suits bursts.
         ``dispersion_range_`` has the values that the data allow.
+
+    References
+    ----------
+    .. [1] Ma H, Peng L, Huang C-Y, Fu H (2018). Quantile regression modeling of recurrent event
+       risk. arXiv:1811.06211.
 
     Examples
     --------
@@ -270,7 +277,7 @@ class RecurrentQuantileFitter(
             seed=seed_from(self.random_state),
             resampling=self.resampling,
             baseline_reason=reason,
-            unlinked=choose_link(subjects),
+            unlinked=choose_link(subjects, self.dispersion),
             dispersion=choose_dispersion(subjects, self.dispersion),
         )
         check_size(settings, subjects.design.X.shape, on_grid=self.solver != NEWTON)
