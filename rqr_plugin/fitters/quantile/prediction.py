@@ -7,6 +7,7 @@ import pandas as pd
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import as_levels
+from rqr_plugin.fitters.quantile.effects import QuantileEffects
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
 from rqr_plugin.prediction import risks
@@ -21,7 +22,7 @@ from rqr_plugin.prediction.time_range import TimeRange
 _COLUMNS = ["mean", "median", "lower", "upper"]
 
 
-class QuantilePrediction:
+class QuantilePrediction(QuantileEffects):
     """Predictions from covariates, and from a subject's own history."""
 
     _model: Model

@@ -1,4 +1,4 @@
-"""Coefficients against the level, and as a forest plot."""
+"""Coefficients against the quantile, and as a forest plot."""
 
 from typing import Any
 
@@ -9,8 +9,13 @@ from rqr_plugin.report.plots import style
 
 _OTHERS = {
     "naive": {"color": "black", "linestyle": "--", "linewidth": 1.0},
-    "proportional intensity": {"color": "#c2571a", "linestyle": ":", "linewidth": 1.8},
+    "proportional intensity": {"color": style.ACCENT, "linestyle": ":", "linewidth": 1.8},
 }
+
+
+def _as_ratios(coefficients: pd.DataFrame) -> pd.DataFrame:
+    # A coefficient that the data cannot inform may be too large to take the exponential of.
+    return coefficients.clip(-50, 50).apply(np.exp)
 
 
 def plot_curves(
@@ -21,15 +26,25 @@ def plot_curves(
     informed: tuple[float, float] | None,
     ax: Any,
     line_options: dict[str, Any],
+    *,
+    ratios: bool = False,
+    labels: style.Labels = style.PLAIN,
 ) -> Any:
-    """One panel a column of ``curves``, or all of them on the single Axes given."""
+    """One panel a column of ``curves``, or all of them on the single Axes given.
+
+    All the tables hold coefficients. With ``ratios`` their exponentials are drawn, on a
+    logarithmic axis: rate ratios, and for the intercept expected events.
+    """
+    if ratios:
+        curves, bands = _as_ratios(curves), None if bands is None else _as_ratios(bands)
+        others = {label: _as_ratios(table) for label, table in others.items()}
     count = curves.shape[1]
     overlaid = ax is not None and np.ndim(ax) == 0 and count > 1
     axes = np.array([ax]) if overlaid else style.panels(ax, count)
     for index, name in enumerate(curves.columns):
         panel = axes[0 if overlaid else index]
         line = style.line_style(index if overlaid else 0) | {
-            "label": style.literal(name) if overlaid else "estimate"
+            "label": style.literal(labels.column(name)) if overlaid else "estimate"
         }
         if len(curves) < 10:
             line |= {"marker": "o", "markevery": None}
@@ -41,22 +56,24 @@ def plot_curves(
                 band.index,
                 *band.T.to_numpy(),
                 color=drawn.get_color(),
-                alpha=0.22,
-                linewidth=0,
                 label=band_label,
+                **style.SHADE,
             )
         for label, table in others.items():
             if name in table:
                 panel.plot(table.index, table[name], label=label, **_OTHERS[label])
         if not overlaid:
-            panel.set_title(style.literal(name, 28), fontsize="medium")
+            panel.set_title(style.literal(labels.column(name), 28), fontsize="medium")
         if name != "Intercept":
-            panel.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
+            panel.axhline(1 if ratios else 0, color=style.GREY, linewidth=0.6, zorder=1)
+        if ratios:
+            style.ratio_axis(panel)
+            panel.set_ylabel("expected events" if name == "Intercept" else "rate ratio")
 
     for panel in axes:
         style.hatch_uninformed(panel, curves.index, informed)
         panel.set(xlim=(0, 1), xlabel=style.TAU)
-        if ax is not None or panel.get_subplotspec().is_first_col():
+        if not ratios and (ax is not None or panel.get_subplotspec().is_first_col()):
             panel.set_ylabel("coefficient")
     entries = style.legend_entries(axes)
     if ax is None:

@@ -1,19 +1,49 @@
 """What the plots share. pyplot is imported late, so that importing the package picks no backend."""
 
 import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 INK = "#14406b"
+ACCENT = "#c2571a"
 BAND = "#c3d3e3"
 GREY = "0.45"
 TAU = r"quantile of risk, $\tau$"
+SHADE = {"alpha": 0.22, "linewidth": 0}  # how an interval is filled
 
-_COLOURS = [INK, "#c2571a", "#1f7a4d", "#7b3f99", "#a32638", "#5c5c00"]
+_COLOURS = [INK, ACCENT, "#1f7a4d", "#7b3f99", "#a32638", "#5c5c00"]
 _DASHES = ["-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = ["", "o", "s", "^", "D"]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The user's names for columns, and its unit of time. Pass the results through `literal`."""
+
+    columns: Mapping[Hashable, str] = field(default_factory=dict)
+    time_unit: str | None = None
+
+    def column(self, name: Hashable) -> str:
+        """What to call a column or a coefficient."""
+        return str(self.columns.get(name, name))
+
+    @property
+    def time(self) -> str:
+        """The label of an axis of time."""
+        return f"time ({self.time_unit})" if self.time_unit else "time"
+
+    def window(self, since: float | None, until: float) -> str:
+        """Such as 'by time 12', or 'from 60 to 61 years'."""
+        before, after = ("", f" {self.time_unit}") if self.time_unit else ("time ", "")
+        start = f"by {before}" if since is None else f"from {before}{since:g} to "
+        return f"{start}{until:g}{after}"
+
+
+PLAIN = Labels()
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -62,8 +92,37 @@ def panels(ax: Any, count: int, size: tuple[float, float] = (3.0, 2.5)) -> Any:
     return axes
 
 
+def ratio_ticks(low: float, high: float) -> Any:
+    """A few round numbers between two positive ones, spread evenly on a logarithmic axis."""
+    from matplotlib.ticker import MaxNLocator
+
+    if high < 3 * low:
+        return MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    powers = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for leading in ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]):
+        ticks = np.outer(10.0**powers, leading).ravel()
+        if np.sum((ticks >= low) & (ticks <= high)) <= 7:
+            return ticks
+    return 10.0 ** powers[powers % math.ceil(len(powers) / 7) == 0]
+
+
+def ratio_axis(ax: Any, which: str = "y") -> None:
+    """Make an axis logarithmic, and mark it with plain numbers such as 0.5, 1 and 2."""
+    from matplotlib.ticker import Locator, NullLocator
+
+    class Ratios(Locator):
+        def __call__(self) -> Any:
+            return ratio_ticks(*sorted(axis.get_view_interval()))
+
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    axis.set_major_locator(Ratios())
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter("{x:g}")
+
+
 def hatch_uninformed(ax: Any, taus: Any, informed: tuple[float, float] | None) -> None:
-    """Mark the levels that the data cannot inform."""
+    """Mark the quantiles that the data cannot inform."""
     first, last = taus[0], taus[-1]
     spans = (
         [(first, last)]

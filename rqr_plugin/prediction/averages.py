@@ -1,0 +1,119 @@
+"""Average two scenarios' outcomes over groups of subjects, in the fit and in each replicate.
+
+A replicate averages its own predictions with its own weights. Where a group is large, only a
+sample of its subjects is predicted for again. The replicate's average is then
+
+    (the estimate's predictions, averaged over everyone with the replicate's weights)
+    × (the replicate's predictions over the estimate's, in the sample),
+
+which is exact if the sample is everyone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.estimation.risk.prior import Cells
+from rqr_plugin.inference.bootstrap import Resampler
+from rqr_plugin.inference.replicates import stream
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.cohort import Cohort
+from rqr_plugin.prediction.outcomes import Question, expected_outcomes
+from rqr_plugin.prediction.replicates import continued, replicate_batches
+
+# A sample of m subjects adds about p/m to a variance, for p coefficients.
+_SAMPLE_A_COEFFICIENT = 60
+_LEAST_SAMPLE = 400
+_LEAST_IN_GROUP = 100
+
+
+def both_outcomes(model: Model, cohorts: list[Cohort], question: Question, cells: Cells) -> Floats:
+    """Each subject's outcomes, shaped (subjects, scenarios, outcomes, quantiles)."""
+    return np.stack([expected_outcomes(model, each, question, cells) for each in cohorts], axis=1)
+
+
+def group_means(outcomes: Floats, groups: list[Ints], weights: Floats) -> Floats:
+    """Weighted means, with the groups in place of the subjects. Weights may have a row a draw."""
+    means = []
+    for members in groups:
+        own = weights[..., members]
+        values = outcomes if len(groups) == 1 else outcomes[members]
+        means.append(np.tensordot(own / own.sum(axis=-1, keepdims=True), values, 1))
+    return np.stack(means, axis=weights.ndim - 1)
+
+
+class _Sample(NamedTuple):
+    """Subjects who stand for their groups."""
+
+    subjects: Ints
+    weights: Floats  # of all those for whom each stands
+    certain: Bools  # who stands for itself alone
+    groups: list[Ints]  # positions in the sample
+
+
+def _sample(events: Floats, groups: list[Ints], weights: Floats, size: int) -> _Sample:
+    """Take subjects at even steps along their expected events, and more of those with more.
+
+    Nothing is random, so neither the order of the rows nor a seed changes the result.
+    """
+    size, parts = max(size // len(groups), _LEAST_IN_GROUP), []
+    for members in groups:
+        own = events[members] / max(events[members].mean(), 1e-300)
+        shares = weights[members] * (1 + own.mean(axis=1))
+        certain = (shares >= shares.sum() / size) | (len(members) <= size)
+        parts.append((members[certain], weights[members[certain]], certain[certain]))
+        if not certain.all():
+            order = np.lexsort((shares.round(9), *own.round(9).T))
+            rest, count = order[~certain[order]], max(size - int(certain.sum()), 1)
+            step = shares[rest].sum() / count
+            taken = rest[np.cumsum(shares[rest]).searchsorted(step * (np.arange(count) + 0.5))]
+            drawn = (members[taken], weights[members[taken]] * step / shares[taken], certain[taken])
+            parts[-1] = tuple(map(np.concatenate, zip(parts[-1], drawn, strict=True)))
+    sizes = [len(part[0]) for part in parts]
+    places = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    subjects, stands_for, certain = map(np.concatenate, zip(*parts, strict=True))
+    return _Sample(subjects, stands_for, certain, places)
+
+
+def replicate_means(
+    model: Model,
+    cohorts: list[Cohort],
+    question: Question,
+    outcomes: Floats,
+    groups: list[Ints],
+    weights: Floats,
+    *,
+    resampled: bool,
+    extrapolate: bool,
+) -> Floats:
+    """`group_means` of ``outcomes`` in each replicate, along a first axis.
+
+    If the subjects are those that were ``resampled``, each replicate has its own weights.
+    """
+    size = max(_LEAST_SAMPLE, _SAMPLE_A_COEFFICIENT * len(model.names))
+    sample = _sample(outcomes[:, :, 0].mean(axis=2), groups, weights, size)
+    sampled = [cohort.only(sample.subjects) for cohort in cohorts]
+    # Only a ratio of predictions is needed, for which the prior's shorter tails will do.
+    cells = model.cells(far=False)
+    estimated = both_outcomes(
+        continued([model])[0] if extrapolate else model, sampled, question, cells
+    )
+    means, resample = (
+        [],
+        Resampler(model.subjects, model.scaling.standardise(model.subjects.design.X)),
+    )
+    for indices, replicates in replicate_batches(model, extrapolate):
+        drawn = np.array(
+            [resample(stream(model.settings.seed, i)) if resampled else weights for i in indices]
+        )
+        for members in groups:
+            # A replicate that draws nobody from a small group keeps the group as it is.
+            drawn[np.ix_(~drawn[:, members].any(axis=1), members)] = weights[members]
+        reweighted = group_means(outcomes, groups, drawn)
+        for replicate, own, mean in zip(replicates, drawn, reweighted, strict=True):
+            counted = np.where(sample.certain, own[sample.subjects], sample.weights)
+            predicted = both_outcomes(replicate, sampled, question, cells)
+            new, old = (group_means(x, sample.groups, counted) for x in (predicted, estimated))
+            means.append(np.where(old > 0, mean * new / np.maximum(old, 1e-300), new))
+    return np.array(means).reshape(len(means), len(groups), *outcomes.shape[1:])

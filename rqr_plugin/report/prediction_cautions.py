@@ -1,0 +1,50 @@
+"""Warnings that a prediction answers another question than the one that a user may mean."""
+
+from rqr_plugin.exceptions import warn
+from rqr_plugin.model.fitted import Model
+from rqr_plugin.prediction.effects import AbsoluteEffects, Scenarios
+
+# How far the events that the model expects may be from those observed, as a share of them.
+_TOTALS_DIFFER = 0.1
+
+
+def warn_of_time_off(model: Model) -> None:
+    """Say that counts are of events in time at risk, if subjects had time off after events."""
+    if model.study.events_open_gaps:
+        warn(
+            "In the fitted data, subjects are off risk for a time after an event. This prediction "
+            "counts events in time at risk, as if there were no such time off, so subjects really "
+            "have fewer. For the number that really happens, use MeanCumulativeFitter or "
+            "compare_mean_functions."
+        )
+
+
+def warn_of_effects(scenarios: Scenarios, found: AbsoluteEffects) -> None:
+    """Say what an absolute effect leaves out, or rests on."""
+    model, fitted = scenarios.model, scenarios.of_fitted_subjects
+    warn_of_time_off(model)
+    if found.by_quantile and not model.shows_frailty:
+        warn(
+            "There is no evidence that subjects with the same covariates differ in risk, so the "
+            'quantiles may differ only by chance. Use by="predicted", or leave out by.'
+        )
+    if not found.by_quantile and abs(found.expected_over_observed - 1) > _TOTALS_DIFFER:
+        warn(
+            f"The model expects {found.expected_over_observed:.2f} times as many events as the "
+            "fitted subjects had, so these means and their difference may be off by as much. A "
+            "mean rests on the highest risks, of which the data say little. Check it with "
+            'compare_mean_functions, or use by="quantile".'
+        )
+    if found.survival is not None and found.covariate not in model.subjects.design.table:
+        warn(
+            f"The hazard of death depends only on the formula, which {found.covariate!r} is not "
+            "in. So its effect on survival is unknown, and the events are counted as if it had "
+            "none. If it is fixed for each subject, add it to the formula."
+        )
+    others = {name for design in model.subjects.varying for name in design.table}
+    if fitted and others - {found.covariate} and model.study.events_change_covariates:
+        warn(
+            "A time-varying covariate changes at events, but each subject's observed path is held "
+            "as it was, whatever its risk. So these means are not what would really happen. Give "
+            "df with the values to hold, or fit again without that covariate."
+        )
