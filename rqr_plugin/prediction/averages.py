@@ -15,8 +15,6 @@ import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.risk.prior import Cells
-from rqr_plugin.inference.bootstrap import Resampler
-from rqr_plugin.inference.replicates import stream
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.cohort import Cohort
 from rqr_plugin.prediction.outcomes import Question, expected_outcomes
@@ -99,14 +97,9 @@ def replicate_means(
     estimated = both_outcomes(
         continued([model])[0] if extrapolate else model, sampled, question, cells
     )
-    means, resample = (
-        [],
-        Resampler(model.subjects, model.scaling.standardise(model.subjects.design.X)),
-    )
+    means = []
     for indices, replicates in replicate_batches(model, extrapolate):
-        drawn = np.array(
-            [resample(stream(model.settings.seed, i)) if resampled else weights for i in indices]
-        )
+        drawn = np.array([model.replicate_weights(i) if resampled else weights for i in indices])
         for members in groups:
             # A replicate that draws nobody from a small group keeps the group as it is.
             drawn[np.ix_(~drawn[:, members].any(axis=1), members)] = weights[members]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.entry import counting_starts
 from rqr_plugin.prediction.paths import Paths
@@ -32,6 +32,17 @@ class Cohort:
     def only(self, rows: slice | Ints) -> "Cohort":
         """Some of the subjects."""
         return Cohort(self.X[rows], self.paths.only(rows), self.since[rows], self.entry[rows])
+
+    def without_events(self, model: Model) -> Bools:
+        """Who is like fitted subjects that had no events, so that only the prior sets its rate."""
+        paths, follow_up = self.paths, model.subjects.follow_up
+        bounded = ~model.without_events.affects(np.hstack([self.X[paths.subject], paths.z]))
+        empty_stratum = np.bincount(follow_up.strata, follow_up.counts)[paths.strata] == 0
+        return empty_stratum | (np.bincount(paths.subject, bounded) == 0)
+
+    def without_deaths(self, model: Model) -> Bools:
+        """Who is like fitted subjects that never died, so that only the prior sets its hazard."""
+        return model.without_deaths.affects(self.X)
 
 
 def time_grid(model: Model, since: float, until: float, steps: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.exceptions import DataError
 from rqr_plugin.inference.workers import one_blas_thread
 from rqr_plugin.model.fitted import Model
@@ -55,6 +55,7 @@ class AbsoluteEffects:
     events: Comparison
     survival: Comparison | None
     expected_over_observed: float  # of the fitted subjects' events
+    unbounded: bool  # some replicates are NaN, since there were no events or deaths at one value
 
 
 class Scenarios:
@@ -124,6 +125,9 @@ class Scenarios:
         means = means.reshape(*means.shape[:3], len(index))
         if self.covariate not in model.subjects.design.table:
             means[1:] = np.nan
+        unbounded = self._unbounded(groups)
+        for outcome, rows in zip(means, unbounded, strict=True):
+            outcome[1:, :, np.broadcast_to(rows, len(index))] = np.nan
         events, *survival = (Comparison(each[0], each[1:]) for each in means)
         return AbsoluteEffects(
             self.covariate,
@@ -137,7 +141,17 @@ class Scenarios:
             events,
             survival[0] if survival else None,
             self._expected_over_observed,
+            bool(unbounded.any()),
         )
+
+    def _unbounded(self, groups: list[Ints]) -> Bools:
+        """For each outcome and group, whether at one of the values the data had none of it."""
+        model = self.model
+        lacking = [[cohort.without_events(model) for cohort in self.cohorts]]
+        if model.terminal is not None:
+            lacking.append([cohort.without_deaths(model) for cohort in self.cohorts])
+        by_group = [np.array(lacking)[..., members].all(axis=2).any(axis=1) for members in groups]
+        return np.column_stack(by_group)
 
 
 def _informative(model: Model) -> Ints:

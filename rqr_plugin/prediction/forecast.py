@@ -164,7 +164,7 @@ def _chance_of_at_least(law: CountLaw, count: int) -> Callable[[Floats], Floats]
     # The law is too slow to evaluate for every subject, risk and time, so it is tabulated. The
     # points are closest about the count, where the chance rises fastest.
     width = min(np.sqrt(law.dispersion / count), 1.0)
-    reach = np.arcsinh(np.array([-25.0, 10.0]) / width)
-    means = np.append(0.0, count * np.exp(width * np.sinh(np.linspace(*reach, 4000))))
+    low, high = np.arcsinh(np.array([-25.0, 10.0]) / width)
+    means = np.append(0.0, count * np.exp(width * np.sinh(np.linspace(low, high, 4000))))
     chances = np.append(0.0, 1 - law.at_most(count - 1, means[1:]))
     return lambda x: np.interp(x, means, chances)

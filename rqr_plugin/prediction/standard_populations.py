@@ -22,7 +22,13 @@ def _fitted_columns(subjects: Subjects) -> dict[Hashable, pd.Series]:
     """Every column that the model uses, with a value a subject or a window of follow-up."""
     strata = subjects.strata.infer_objects().iloc[subjects.follow_up.strata]
     tables = [strata, subjects.design.table, *(design.table for design in subjects.varying)]
-    return {name: column for table in tables for name, column in table.items()}
+    return {name: _whole(column) for table in tables for name, column in table.items()}
+
+
+def _whole(column: pd.Series) -> pd.Series:
+    """Whole numbers as integers, so that a group is called 1 and not 1.0."""
+    is_whole = column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**53)).all()
+    return column.astype(np.int64) if is_whole else column
 
 
 def two_values(subjects: Subjects, covariate: Hashable, values: Any) -> tuple[Any, Any]:

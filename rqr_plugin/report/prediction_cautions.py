@@ -1,14 +1,47 @@
 """Warnings that a prediction answers another question than the one that a user may mean."""
 
-from rqr_plugin.exceptions import warn
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rqr_plugin.exceptions import counted, warn
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.effects import AbsoluteEffects, Scenarios
 
 # How far the events that the model expects may be from those observed, as a share of them.
 _TOTALS_DIFFER = 0.1
+# A count is near a ceiling if it is this share of it.
+_NEAR_CEILING = 0.3
 
 
-def warn_of_time_off(model: Model) -> None:
+def warn_of_counts(model: Model, counts: ArrayLike, since: ArrayLike, until: ArrayLike) -> None:
+    """Say why subjects could not have these numbers of events. The arguments broadcast."""
+    _warn_of_time_off(model)
+    warn_of_ceiling(model, counts, since, until)
+
+
+def warn_of_ceiling(model: Model, counts: ArrayLike, since: ArrayLike, until: ArrayLike) -> None:
+    """Name the most events that the data could record in a window, if a count comes near it."""
+    if (ceiling := model.study.ceiling) is None:
+        return
+    lengths = np.subtract(until, np.maximum(since, model.subjects.follow_up.origin))
+    counts, most = np.broadcast_arrays(
+        counts, ceiling.most * np.ceil(lengths / ceiling.step - 1e-6)
+    )
+    shares = np.where(most > 0, counts / np.maximum(most, 1), 0.0)
+    if shares.max() >= _NEAR_CEILING:
+        # Of the windows in which the count is nearest the ceiling, the longest is named.
+        at = np.argmax(np.where(shares >= 0.999 * shares.max(), most, 0))
+        count, limit = counts.flat[at], most.flat[at]
+        warn(
+            f"The data hold at most {counted(ceiling.most, 'event')} a subject in each time step "
+            f"of {ceiling.step:g}, which makes a ceiling of {limit:,.0f} in the time predicted "
+            f"for. This prediction is about {count:.3g}, which is "
+            f"{'beyond' if count > limit else 'near'} it. The model has no ceiling, so it gives "
+            "some chance to impossible counts. Rely on it only well below the ceiling."
+        )
+
+
+def _warn_of_time_off(model: Model) -> None:
     """Say that counts are of events in time at risk, if subjects had time off after events."""
     if model.study.events_open_gaps:
         warn(
@@ -22,7 +55,14 @@ def warn_of_time_off(model: Model) -> None:
 def warn_of_effects(scenarios: Scenarios, found: AbsoluteEffects) -> None:
     """Say what an absolute effect leaves out, or rests on."""
     model, fitted = scenarios.model, scenarios.of_fitted_subjects
-    warn_of_time_off(model)
+    since = scenarios.cohorts[0].since.min()
+    warn_of_counts(model, found.events.estimate, since, found.time)
+    if found.unbounded:
+        warn(
+            f"At one of the two values of {found.covariate!r}, such subjects had no events, or no "
+            "deaths. The model's value for them is then arbitrary, so that comparison has no "
+            "interval or p-value. Use compare_mean_functions, or merge that group with another."
+        )
     if found.by_quantile and not model.shows_frailty:
         warn(
             "There is no evidence that subjects with the same covariates differ in risk, so the "

@@ -5,16 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import ConvergenceWarning
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.exceptions import choose
+from rqr_plugin.checks.dispersion import dispersion_range
+from rqr_plugin.exceptions import choose, warn
 from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.contrasts import Contrasts
 from rqr_plugin.model.fitted import Model
-from rqr_plugin.prediction.profiles import read_profiles, typical_subject
+from rqr_plugin.model.fitting import at_dispersion
+from rqr_plugin.prediction.intervals import risk_quantile_bounds
+from rqr_plugin.prediction.profiles import read_covariates, read_profiles, typical_subject
 from rqr_plugin.prediction.time_range import TimeRange
 from rqr_plugin.report.plots import coefficients, curves
+from rqr_plugin.report.steady_risk import few_subjects_note
 from rqr_plugin.report.tables import confidence
 
 _OUTCOMES = {
@@ -22,6 +27,28 @@ _OUTCOMES = {
     "cumulative_events": "expected events",
     "survival_function": "chance of no event yet",
 }
+
+
+def _at_range_ends(model: Model) -> dict[str, Floats]:
+    """The curves at the ends of the range of dispersions, by their labels in a legend."""
+    allowed, found = dispersion_range(model), {}
+    if allowed is None:
+        raise ValueError(
+            "These data have totals alone, which say nothing of how events are spaced, so there "
+            "is no range of dispersions to draw. Leave out dispersion=True."
+        )
+    if note := few_subjects_note(model):
+        warn(note)
+    for end in sorted({allowed.lowest, allowed.highest} - {model.settings.dispersion}):
+        if (refitted := at_dispersion(model, end)).converged:
+            found[f"dispersion {end:.3g}"] = refitted.reported_curves
+        else:
+            warn(
+                f"The fit at a dispersion of {end:.3g} did not converge, so it is not drawn. Raise "
+                'fit_options={"max_iter": ...}.',
+                ConvergenceWarning,
+            )
+    return found
 
 
 class QuantilePlots:
@@ -32,6 +59,7 @@ class QuantilePlots:
     baseline_mean_: pd.DataFrame
     confidence_bands: Callable[..., pd.DataFrame]
     predict_risk_quantiles: Callable[..., pd.DataFrame]
+    prediction_intervals: Callable[..., pd.DataFrame]
 
     def plot(
         self,
@@ -42,9 +70,10 @@ class QuantilePlots:
         naive: bool = False,
         proportional: bool = False,
         contrast: str | Sequence[str] | None = None,
+        dispersion: bool = False,
         **line_options: Any,
     ) -> Any:
-        """Draw each coefficient against the level, hatching what the data cannot inform.
+        """Draw each coefficient against the quantile of risk, hatching what the data cannot inform.
 
         Parameters
         ----------
@@ -61,12 +90,22 @@ class QuantilePlots:
             Add the proportional intensity model's estimate.
         contrast : str or list of str, optional
             Draw these combinations of the curves, written as for ``contrast``, in their place.
+        dispersion : bool, default False
+            Add the curves fitted at each end of ``dispersion_range_``. A slope that rises or
+            falls in all of them does so however the events are spaced.
         **line_options
             Passed to ``Axes.plot`` for the curves.
 
         Returns
         -------
         Axes, or numpy.ndarray of Axes if there are several panels
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=10).fit(simulate(n=200, random_state=0))
+        >>> fitter.plot(["x1", "x2"], dispersion=True).shape
+        (2,)
         """
         model = self._model
         if contrast is not None and columns is not None:
@@ -92,6 +131,8 @@ class QuantilePlots:
             known = ~combine.matrix[:, np.isnan(fixed)].any(axis=1)
             flat = table(np.tile(np.nan_to_num(fixed), (len(model.taus), 1)))
             others["proportional intensity"] = flat.loc[:, known]
+        if dispersion:
+            others |= {label: table(values) for label, values in _at_range_ends(model).items()}
         kind = "simultaneous band" if band == "simultaneous" else "pointwise interval"
         return coefficients.plot_curves(
             table(model.reported_curves)[names],
@@ -117,6 +158,12 @@ class QuantilePlots:
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=10).fit(simulate(n=200, random_state=0))
+        >>> ax = fitter.plot_baseline_mean()
         """
         draws, span, means, bands = self._model.draws, TimeRange.of_model(self._model), {}, []
         for stratum, (name, mean) in enumerate(self.baseline_mean_.items()):
@@ -138,6 +185,8 @@ class QuantilePlots:
         plot_baseline: bool = True,
         y: str = "risk_quantiles",
         ax: Any = None,
+        *,
+        ci_show: bool = False,
     ) -> Any:
         """Draw a prediction as some covariates vary and the others stay typical.
 
@@ -151,13 +200,22 @@ class QuantilePlots:
         plot_baseline : bool, default True
             Also draw the typical subject: medians, and the commonest categories.
         y : {"risk_quantiles", "cumulative_events", "survival_function"}
-            What to draw; by default risk against the level.
+            What to draw; by default risk against its quantile.
         ax : matplotlib Axes, optional
             Where to draw.
+        ci_show : bool, default False
+            Shade each curve's pointwise confidence interval, as from ``prediction_intervals``.
+            The typical subject's is left out. A fit without a bootstrap has none.
 
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=10).fit(simulate(n=200, random_state=0))
+        >>> ax = fitter.plot_partial_effects_on_outcome("x2", [0, 1], ci_show=True)
         """
         choose(list(_OUTCOMES), [y], "outcome")
         model, over_time = self._model, y != "risk_quantiles"
@@ -180,13 +238,24 @@ class QuantilePlots:
         ).iloc[: None if plot_baseline else -1]
 
         label, span = _OUTCOMES[y].format(model.settings.horizon), TimeRange.of_model(model)
+        bounds, ci_show = None, ci_show and len(model.draws) > 1
         if over_time:
             since = span.late_start(read_profiles(model.subjects, table).paths.strata)
-            predicted = getattr(self, f"predict_{y}")(table, since=since)
+            if ci_show:
+                found = self.prediction_intervals(table, y=y, since=since)
+                values, *bounds = found.to_numpy().T.reshape(3, -1, len(table))
+                predicted = pd.DataFrame(values, found.index.unique("time"), table.index)
+            else:
+                predicted = getattr(self, f"predict_{y}")(table, since=since)
         else:
             since, predicted = span.origin, self.predict_risk_quantiles(table)
+            if ci_show:
+                X = read_covariates(model.subjects, table)[1]
+                bounds = list(risk_quantile_bounds(model, X, self.alpha))
         return curves.plot_outcomes(
             predicted,
+            bounds,
+            f"{confidence(self.alpha)} pointwise intervals",
             label if since is None else f"{label}, from time {since:.4g}",
             plot_baseline,
             model.informative_range,

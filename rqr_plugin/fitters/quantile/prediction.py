@@ -7,17 +7,21 @@ import pandas as pd
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import as_levels
+from rqr_plugin.exceptions import choose
 from rqr_plugin.fitters.quantile.effects import QuantileEffects
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
-from rqr_plugin.prediction import risks
+from rqr_plugin.prediction import intervals, risks
 from rqr_plugin.prediction.cohort import Cohort, read_for_survival
 from rqr_plugin.prediction.forecast import Forecast
 from rqr_plugin.prediction.future_counts import count_quantiles
+from rqr_plugin.prediction.intervals import ALIVE, EVENTS, NO_EVENT
 from rqr_plugin.prediction.new_data import read_future, read_seen, read_until
+from rqr_plugin.prediction.paths import BEFORE
 from rqr_plugin.prediction.profiles import check_size, read_covariates, read_request
 from rqr_plugin.prediction.replicates import continued, with_some_replicates
 from rqr_plugin.prediction.time_range import TimeRange
+from rqr_plugin.report.prediction_cautions import warn_of_ceiling, warn_of_counts
 
 _COLUMNS = ["mean", "median", "lower", "upper"]
 
@@ -28,22 +32,39 @@ class QuantilePrediction(QuantileEffects):
     _model: Model
     alpha: float
 
-    def _over_time(
-        self,
-        df: pd.DataFrame,
-        times: Any,
-        since: Any,
-        if_alive: bool,
-        extrapolate: bool,
-        terms: int = 1,
-    ) -> tuple[Forecast, Floats, pd.Index, pd.Index]:
-        """The subjects, a column of times, and the result's two labels."""
-        model = continued([self._model])[0] if extrapolate else self._model
+    def _read(
+        self, df: pd.DataFrame, times: Any, since: Any, extrapolate: bool, terms: int = 1
+    ) -> tuple[pd.Index, Cohort, Floats]:
+        """The subjects' labels, the subjects, and the times, each of which costs ``terms``."""
         (labels, X, paths), since, times = read_request(
-            TimeRange.of_model(model), df, since, times, extrapolate, terms
+            TimeRange.of_model(self._model), df, since, times, extrapolate, terms
         )
-        forecast = Forecast.without_history(model, Cohort.of(model, X, paths, since), if_alive)
-        return forecast, times[:, None], pd.Index(times, name="time"), labels
+        return labels, Cohort.of(self._model, X, paths, since), times
+
+    def _forecast(self, cohort: Cohort, if_alive: bool, extrapolate: bool) -> Forecast:
+        model = continued([self._model])[0] if extrapolate else self._model
+        return Forecast.without_history(model, cohort, if_alive)
+
+    def _predict(
+        self, y: str, df: pd.DataFrame, times: Any, since: Any, if_alive: bool, extrapolate: bool
+    ) -> tuple[pd.DataFrame, Cohort]:
+        """One of the three outcomes by time and subject, and those subjects."""
+        model = self._model
+        if y != ALIVE:
+            labels, cohort, times = self._read(df, times, since, extrapolate)
+        elif model.subjects.schema.terminal_col is None:
+            raise ValueError(
+                "This fit has no terminal event. Name its column in fit(terminal_col=...) or, for "
+                "the chance of no recurrent event yet, use predict_survival_function."
+            )
+        else:
+            labels, cohort, times = read_for_survival(model, df, since, times, extrapolate)
+        values = intervals.predict(self._forecast(cohort, if_alive, extrapolate), y, times)
+        if y == EVENTS:
+            warn_of_counts(model, values, cohort.since, times[:, None])
+        elif y == NO_EVENT:
+            warn_of_ceiling(model, 1, cohort.since, times[:, None])
+        return pd.DataFrame(values, pd.Index(times, name="time"), labels), cohort
 
     def _probabilities(self, alpha: float | None) -> Floats:
         alpha = self.alpha if alpha is None else check_alpha(alpha)
@@ -60,19 +81,19 @@ class QuantilePrediction(QuantileEffects):
         df : pandas.DataFrame
             Covariates. With the fit's id column, each id is a subject; without it, each row is.
         taus : float or array-like, optional
-            Levels within the fitted grid; by default those of ``coefficients_``.
+            Quantiles within the fitted grid; by default those of ``coefficients_``.
 
         Returns
         -------
         pandas.DataFrame
-            One row a level, one column a subject. Quantiles never cross.
+            One row a quantile, one column a subject. Quantiles never cross.
         """
         labels, X = read_covariates(self._model.subjects, df)
-        levels = self._model.taus if taus is None else as_levels(taus)
-        check_size(len(levels) * len(X))
-        return pd.DataFrame(
-            risks.risk_quantiles(self._model, X, levels), pd.Index(levels, name="tau"), labels
-        )
+        taus = self._model.taus if taus is None else as_levels(taus)
+        check_size(len(taus) * len(X))
+        found = risks.risk_quantiles(self._model, X, taus)
+        warn_of_ceiling(self._model, found, BEFORE, self._model.settings.horizon)
+        return pd.DataFrame(found, pd.Index(taus, name="tau"), labels)
 
     def predict_cumulative_events(
         self,
@@ -84,6 +105,10 @@ class QuantilePrediction(QuantileEffects):
         extrapolate: bool = False,
     ) -> pd.DataFrame:
         """Predict the expected number of events by each time.
+
+        Predictions count events in time at risk. If the fitted subjects were off risk for a time
+        after events, as in a hospital stay or a washout, that is more than really happen, and a
+        warning says so.
 
         Parameters
         ----------
@@ -97,7 +122,8 @@ class QuantilePrediction(QuantileEffects):
             Count from this time, for a subject alive at it: ``since=60`` and ``times=61`` give
             the year from age 60. By default counting starts where the observed follow-up does.
         if_alive : bool, default False
-            With a terminal event, count as if nobody died, and not what really happens.
+            With a terminal event, count as if nobody died after ``since``. By default death ends
+            the count.
         extrapolate : bool, default False
             Allow times past follow-up, by assuming that the baseline and the hazard of death go
             on at their mean rates over the last fifth of the time at risk.
@@ -107,8 +133,7 @@ class QuantilePrediction(QuantileEffects):
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
-        return pd.DataFrame(forecast.events(times), *labels)
+        return self._predict(EVENTS, df, times, since, if_alive, extrapolate)[0]
 
     def predict_survival_function(
         self,
@@ -133,8 +158,7 @@ class QuantilePrediction(QuantileEffects):
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate)
-        return pd.DataFrame(forecast.fewer_than(1, times), *labels)
+        return self._predict(NO_EVENT, df, times, since, if_alive, extrapolate)[0]
 
     def predict_at_least(
         self,
@@ -147,6 +171,8 @@ class QuantilePrediction(QuantileEffects):
         extrapolate: bool = False,
     ) -> pd.DataFrame:
         """Predict the chance of at least ``k`` events by each time.
+
+        The events are those in time at risk, as for ``predict_cumulative_events``.
 
         Parameters
         ----------
@@ -161,8 +187,11 @@ class QuantilePrediction(QuantileEffects):
             One row a time, one column a subject.
         """
         k = whole_number("k", k, 1, 10_000)
-        forecast, times, *labels = self._over_time(df, times, since, if_alive, extrapolate, k)
-        return pd.DataFrame(1 - forecast.fewer_than(k, times), *labels)
+        labels, cohort, times = self._read(df, times, since, extrapolate, k)
+        fewer = self._forecast(cohort, if_alive, extrapolate).fewer_than(k, times[:, None])
+        # Time off risk comes after an event, so it has no bearing on the first.
+        (warn_of_counts if k > 1 else warn_of_ceiling)(self._model, k, cohort.since, times[:, None])
+        return pd.DataFrame(1 - fewer, pd.Index(times, name="time"), labels)
 
     def predict_alive(
         self, df: pd.DataFrame, times: Any = None, *, since: Any = None, extrapolate: bool = False
@@ -182,15 +211,59 @@ class QuantilePrediction(QuantileEffects):
         pandas.DataFrame
             One row a time, one column a subject.
         """
-        model = continued([self._model])[0] if extrapolate else self._model
-        if model.subjects.schema.terminal_col is None:
+        return self._predict(ALIVE, df, times, since, False, extrapolate)[0]
+
+    def prediction_intervals(
+        self,
+        df: pd.DataFrame,
+        times: Any = None,
+        *,
+        y: str = EVENTS,
+        since: Any = None,
+        if_alive: bool = False,
+        extrapolate: bool = False,
+    ) -> pd.DataFrame:
+        """Predict from covariates, with pointwise confidence intervals from the replicates.
+
+        An interval covers the mean, or the chance, among subjects with these covariates. For the
+        range of one subject's own count, see ``predict_future_events``.
+
+        Parameters
+        ----------
+        df, times, since, if_alive, extrapolate
+            As for ``predict_cumulative_events``.
+        y : {"cumulative_events", "survival_function", "alive"}, default "cumulative_events"
+            What to predict, as by the method whose name is ``predict_`` and this.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``estimate``, ``lower`` and ``upper``, indexed by time and subject, at the fitter's
+            level. The bounds are NaN without a bootstrap, and for a subject whose group had no
+            events or, for ``"alive"``, no deaths.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=10, random_state=0).fit(df)
+        >>> fitter.prediction_intervals(df[df["id"] < 4], [0.5, 0.9]).columns.tolist()
+        ['estimate', 'lower', 'upper']
+        """
+        choose([EVENTS, NO_EVENT, ALIVE], [y], "outcome")
+        if y == ALIVE and if_alive:
             raise ValueError(
-                "This fit has no terminal event. Name its column in fit(terminal_col=...) or, for "
-                "the chance of no recurrent event yet, use predict_survival_function."
+                'if_alive=True counts events as if nobody died. Leave it out for y="alive".'
             )
-        labels, cohort, times = read_for_survival(model, df, since, times, extrapolate)
-        alive = Forecast.without_history(model, cohort, False).alive(times[:, None])
-        return pd.DataFrame(alive, pd.Index(times, name="time"), labels)
+        table, cohort = self._predict(y, df, times, since, if_alive, extrapolate)
+        estimate, times = table.to_numpy(), table.index.to_numpy()
+        errors = intervals.prediction_errors(self._model, cohort, y, times, if_alive, extrapolate)
+        lower, upper = intervals.bounds(estimate, errors, y, self.alpha)
+        names = ["time", table.columns.name or "subject"]
+        return pd.DataFrame(
+            {"estimate": estimate.ravel(), "lower": lower.ravel(), "upper": upper.ravel()},
+            pd.MultiIndex.from_product([times, table.columns], names=names),
+        )
 
     def predict_subject_risk(
         self,
@@ -228,6 +301,7 @@ class QuantilePrediction(QuantileEffects):
         )
         quantiles = risks.posterior_risk_quantiles(models, seen.X, seen.follow_up, probabilities)
         mean = seen.histories(models[0]).mean_risk()
+        warn_of_ceiling(self._model, quantiles[:, -1], BEFORE, self._model.settings.horizon)
         return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
 
     def predict_future_events(
@@ -242,6 +316,9 @@ class QuantilePrediction(QuantileEffects):
         extrapolate: bool = False,
     ) -> pd.DataFrame:
         """Predict each subject's further events, from the end of its history to a time.
+
+        The events are those in time at risk, as for ``predict_cumulative_events``. The history
+        informs the subject's risk; how long ago its last event was plays no part.
 
         Parameters
         ----------
@@ -273,6 +350,7 @@ class QuantilePrediction(QuantileEffects):
         ]
         quantiles = count_quantiles(forecasts, until, self._probabilities(alpha))
         mean = forecasts[0].events(until[None])[0]
+        warn_of_counts(self._model, quantiles[:, -1], seen.ends, until)
         return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
 
     def score(self, df: pd.DataFrame, *, origin: Any = None) -> float:

@@ -1,5 +1,6 @@
 """Coefficients against the quantile, and as a forest plot."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,11 @@ _OTHERS = {
     "naive": {"color": "black", "linestyle": "--", "linewidth": 1.0},
     "proportional intensity": {"color": style.ACCENT, "linestyle": ":", "linewidth": 1.8},
 }
+# For any further curves, such as those at other dispersions.
+_FURTHER = [
+    {"color": "#1f7a4d", "linestyle": "-.", "linewidth": 1.3},
+    {"color": "#7b3f99", "linestyle": (0, (6, 2)), "linewidth": 1.3},
+]
 
 
 def _as_ratios(coefficients: pd.DataFrame) -> pd.DataFrame:
@@ -38,6 +44,8 @@ def plot_curves(
     if ratios:
         curves, bands = _as_ratios(curves), None if bands is None else _as_ratios(bands)
         others = {label: _as_ratios(table) for label, table in others.items()}
+    further = (label for label in others if label not in _OTHERS)
+    looks = _OTHERS | dict(zip(further, cycle(_FURTHER), strict=False))
     count = curves.shape[1]
     overlaid = ax is not None and np.ndim(ax) == 0 and count > 1
     axes = np.array([ax]) if overlaid else style.panels(ax, count)
@@ -61,7 +69,7 @@ def plot_curves(
             )
         for label, table in others.items():
             if name in table:
-                panel.plot(table.index, table[name], label=label, **_OTHERS[label])
+                panel.plot(table.index, table[name], label=label, **looks[label])
         if not overlaid:
             panel.set_title(style.literal(labels.column(name), 28), fontsize="medium")
         if name != "Intercept":

@@ -13,7 +13,7 @@ ACCENT = "#c2571a"
 BAND = "#c3d3e3"
 GREY = "0.45"
 TAU = r"quantile of risk, $\tau$"
-SHADE = {"alpha": 0.22, "linewidth": 0}  # how an interval is filled
+SHADE: dict[str, Any] = {"alpha": 0.22, "linewidth": 0}  # how an interval is filled
 
 _COLOURS = [INK, ACCENT, "#1f7a4d", "#7b3f99", "#a32638", "#5c5c00"]
 _DASHES = ["-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))]
