@@ -55,23 +55,25 @@ def _sample(events: Floats, groups: list[Ints], weights: Floats, size: int) -> _
 
     Nothing is random, so neither the order of the rows nor a seed changes the result.
     """
-    size, parts = max(size // len(groups), _LEAST_IN_GROUP), []
+    size, taken = max(size // len(groups), _LEAST_IN_GROUP), []
+    stands_for, certain = weights.astype(float), np.ones(len(weights), dtype=bool)
     for members in groups:
         own = events[members] / max(events[members].mean(), 1e-300)
         shares = weights[members] * (1 + own.mean(axis=1))
-        certain = (shares >= shares.sum() / size) | (len(members) <= size)
-        parts.append((members[certain], weights[members[certain]], certain[certain]))
-        if not certain.all():
+        whole = (shares >= shares.sum() / size) | (len(members) <= size)
+        chosen = np.flatnonzero(whole)
+        if not whole.all():
             order = np.lexsort((shares.round(9), *own.round(9).T))
-            rest, count = order[~certain[order]], max(size - int(certain.sum()), 1)
+            rest, count = order[~whole[order]], max(size - len(chosen), 1)
             step = shares[rest].sum() / count
-            taken = rest[np.cumsum(shares[rest]).searchsorted(step * (np.arange(count) + 0.5))]
-            drawn = (members[taken], weights[members[taken]] * step / shares[taken], certain[taken])
-            parts[-1] = tuple(map(np.concatenate, zip(parts[-1], drawn, strict=True)))
-    sizes = [len(part[0]) for part in parts]
-    places = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    subjects, stands_for, certain = map(np.concatenate, zip(*parts, strict=True))
-    return _Sample(subjects, stands_for, certain, places)
+            marks = step * (np.arange(count) + 0.5)
+            chosen = np.append(chosen, rest[np.cumsum(shares[rest]).searchsorted(marks)])
+            stands_for[members[rest]] *= step / shares[rest]
+            certain[members[rest]] = False
+        taken.append(members[chosen])
+    subjects = np.concatenate(taken)
+    places = np.split(np.arange(len(subjects)), np.cumsum([len(each) for each in taken])[:-1])
+    return _Sample(subjects, stands_for[subjects], certain[subjects], places)
 
 
 def replicate_means(

@@ -150,8 +150,8 @@ class Scenarios:
         lacking = [[cohort.without_events(model) for cohort in self.cohorts]]
         if model.terminal is not None:
             lacking.append([cohort.without_deaths(model) for cohort in self.cohorts])
-        by_group = [np.array(lacking)[..., members].all(axis=2).any(axis=1) for members in groups]
-        return np.column_stack(by_group)
+        flags = np.array(lacking)
+        return np.stack([flags[..., members].all(axis=2) for members in groups], -1).max(axis=1)
 
 
 def _informative(model: Model) -> Ints:

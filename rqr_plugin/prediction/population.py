@@ -33,7 +33,9 @@ def population_mean(model: Model, times: Floats) -> Floats:
     follow_up, span = model.subjects.follow_up, TimeRange.of(model.subjects)
     within = np.minimum(np.asarray(times, dtype=float), span.last.max())
     steps = np.linspace(follow_up.origin, span.last.max(), _TIME_STEPS)
-    grid = np.unique(np.concatenate([steps, within, span.first, span.last]))
+    # Many events may share a time, and their time off risk must not begin before the step ends.
+    marks = [steps, model.some_times(_TIME_STEPS), within, span.first, span.last]
+    grid = np.unique(np.concatenate(marks).clip(max=span.last.max()))
     grid = np.append(np.nextafter(grid[0], -np.inf), grid)
     gains = np.diff(model.baseline.mean_at(grid[:, None], np.arange(follow_up.n_strata)), axis=0)
     off_risk = off_risk_gaps(follow_up, model.subjects.weights, AUTO)
@@ -56,8 +58,8 @@ def _among_living(model: Model, grid: Floats, opening: Floats) -> tuple[Floats, 
     X, weights, terminal = model.subjects.design.X, model.subjects.weights, model.terminal
     strata, size = model.subjects.follow_up.strata, len(_LOG_HAZARDS)
     if terminal is None:
-        alive = np.tile(np.bincount(strata, weights), (len(grid), 1))
-        return np.bincount(strata, weights * mean_risk(model, X)), alive
+        everyone = np.tile(np.bincount(strata, weights), (len(grid), 1))
+        return np.bincount(strata, weights * mean_risk(model, X)), everyone
     cells, end = model.cells(), grid[-1]
     pooled = np.zeros((2, len(opening) * size))
     for rows in chunks(len(X)):

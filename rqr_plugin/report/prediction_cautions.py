@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from rqr_plugin.exceptions import counted, warn
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.effects import AbsoluteEffects, Scenarios
+from rqr_plugin.report.constancy import no_quantiles_note
 
 # How far the events that the model expects may be from those observed, as a share of them.
 _TOTALS_DIFFER = 0.1
@@ -35,7 +36,7 @@ def warn_of_ceiling(model: Model, counts: ArrayLike, since: ArrayLike, until: Ar
         warn(
             f"The data hold at most {counted(ceiling.most, 'event')} a subject in each time step "
             f"of {ceiling.step:g}, which makes a ceiling of {limit:,.0f} in the time predicted "
-            f"for. This prediction is about {count:.3g}, which is "
+            f"for. This prediction concerns a count of {count:.3g}, which is "
             f"{'beyond' if count > limit else 'near'} it. The model has no ceiling, so it gives "
             "some chance to impossible counts. Rely on it only well below the ceiling."
         )
@@ -63,11 +64,8 @@ def warn_of_effects(scenarios: Scenarios, found: AbsoluteEffects) -> None:
             "deaths. The model's value for them is then arbitrary, so that comparison has no "
             "interval or p-value. Use compare_mean_functions, or merge that group with another."
         )
-    if found.by_quantile and not model.shows_frailty:
-        warn(
-            "There is no evidence that subjects with the same covariates differ in risk, so the "
-            'quantiles may differ only by chance. Use by="predicted", or leave out by.'
-        )
+    if found.by_quantile and (note := no_quantiles_note(model)):
+        warn(f'{note} Use by="predicted", or leave out by.')
     if not found.by_quantile and abs(found.expected_over_observed - 1) > _TOTALS_DIFFER:
         warn(
             f"The model expects {found.expected_over_observed:.2f} times as many events as the "

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from comparisons.support.worlds import draw_world
@@ -57,8 +58,9 @@ def test_weights_count_as_repeated_subjects():
 def test_subjects_name_the_one_that_fits_worst(clean):
     odd = clean["id"] == 7
     rows = clean[odd].head(1).loc[lambda d: d.index.repeat(150)]
-    rows = rows.assign(start=np.arange(150), stop=np.arange(1, 151), event=1)
-    df = clean[~odd].merge(rows, how="outer")
+    times = np.append(0, np.sort(np.random.default_rng(0).uniform(0, 150, 149)))
+    rows = rows.assign(start=times, stop=np.append(times[1:], 150), event=1)
+    df = pd.concat([clean[~odd], rows], ignore_index=True)
     fit = point_fit(df)
     table, ends = fit.subjects_, df.groupby("id")["stop"].max()
     assert list(table) == ["events", "exposure", "expected events", "log-likelihood"]
