@@ -1,4 +1,4 @@
-"""The one R of this process, entered by one thread at a time."""
+"""The R session that is embedded in this process. One thread at a time may call it."""
 
 import contextlib
 import io
@@ -71,7 +71,7 @@ def _start() -> tuple[Any, Any]:
 
 
 def _exchange(name: str, arguments: tuple[Any, ...]) -> dict[str, Any]:
-    """No R object outlives this call, so none is released by a thread without the lock."""
+    """Call R and convert its result, so that no R object is freed later, outside the lock."""
     rinterface, function = _start()
     sent = []
     for value in arguments:

@@ -122,7 +122,7 @@ def _compare(step: Any, checked: Ints) -> pd.DataFrame:
         taus, ours, solve_with_rq(X, y, weights, taus), exact, strict=True
     ):
         objective, r_objective = (_loss(y - X @ b, weights, tau) for b in (mine, theirs))
-        # A perfect fit has an objective of 0, which nothing can match in relative terms.
+        # The floor is for a perfect fit, whose objective of 0 cannot be divided by.
         gap = abs(objective - r_objective) / max(r_objective, 1e-6 * weights.sum())
         distance = np.abs(mine - theirs).max()
         row = {

@@ -1,4 +1,4 @@
-"""Fit Andersen-Gill to checked subjects, and word what it could not estimate."""
+"""Fit the Andersen-Gill model to checked data, and explain what it could not estimate."""
 
 from typing import Any
 
@@ -55,10 +55,10 @@ def fit_subjects(subjects: Subjects, **options: Any) -> ProportionalFit:
         warn(infinite_note(subjects, fit), ConvergenceWarning)
     elif not fit.converged:
         spreads = [*subjects.design.X[:, 1:].var(axis=0), *subjects.follow_up.window_z.var(axis=0)]
-        widest = names[np.nanargmax(np.diag(fit.model_variance) * spreads)]
+        least_certain = names[np.nanargmax(np.diag(fit.model_variance) * spreads)]
         warn(
             f"The proportional intensity model did not converge in {fit.n_iter} iterations. The "
-            f"coefficient of {widest!r} may be infinite: look for a group with no events.",
+            f"coefficient of {least_certain!r} may be infinite: look for a group with no events.",
             ConvergenceWarning,
         )
     return fit
@@ -75,7 +75,7 @@ def infinite_note(subjects: Subjects, fit: ProportionalFit) -> str:
 
 
 def strata_notes(subjects: Subjects, fit: ProportionalFit) -> list[str]:
-    """What the strata leave unestimated."""
+    """Name the strata that have no events, and the terms that the strata absorb."""
     follow_up, notes = subjects.follow_up, []
     empty = np.bincount(follow_up.strata, follow_up.counts) == 0
     if empty.any():

@@ -1,4 +1,5 @@
 import io
+import pickle
 import subprocess
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from comparisons.studies import no_frailty
 from helpers import frame
+from released.format_2 import program
 from rqr_plugin import DataError, ProportionalIntensityFitter
 
 _SURVFIT = """
@@ -77,3 +79,22 @@ def test_beyond_follow_up():
     with pytest.raises(DataError, match="extrapolate=True"):
         fit.predict_cumulative_events(anyone, 14)
     assert fit.predict_cumulative_events(anyone, 14, extrapolate=True).squeeze() == pytest.approx(7)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_model_saved_before_there_were_predictions_predicts():
+    saved = pickle.loads((program.HERE / "models.pickle").read_bytes())
+    fits = [fit for fit, _ in saved.values() if isinstance(fit, ProportionalIntensityFitter)]
+    assert fits
+    for fit in fits:
+        # Expected events add up to those observed, but for what Efron's rule adds at ties.
+        subjects, baseline = fit._subjects, fit.baseline_mean_
+        follow_up, owner = subjects.follow_up, subjects.follow_up.window_subject
+        terms = np.column_stack([subjects.design.X[owner, 1:], follow_up.window_z])
+        start, stop = (
+            baseline.asof(times).to_numpy()[np.arange(len(owner)), follow_up.strata[owner]]
+            for times in (follow_up.window_start, follow_up.window_stop)
+        )
+        expected = (stop - start) * np.exp(terms @ fit.params_.fillna(0))
+        observed = subjects.weights @ follow_up.counts
+        assert subjects.weights[owner] @ expected == pytest.approx(observed, rel=0.02)

@@ -45,7 +45,7 @@ class Maximum(NamedTuple):
 
 
 def determined(likelihood: PartialLikelihood, state: Evaluation) -> Bools:
-    """Which covariates vary, beyond those before them, among the subjects at risk together."""
+    """Which covariates are neither constant nor collinear within the risk sets."""
     return independent(state.information, 1e-11 * likelihood.events.sum())
 
 

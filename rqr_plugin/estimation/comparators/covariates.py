@@ -1,4 +1,7 @@
-"""The covariates of a proportional model: a column for each window, on one scale."""
+"""The covariates of a proportional model, standardised, with a value for each window.
+
+A window is an unbroken stretch of a subject's follow-up in which no covariate changes.
+"""
 
 from typing import NamedTuple
 
@@ -35,7 +38,10 @@ def window_covariates(follow_up: FollowUp, X: Floats, weights: Floats) -> Covari
 
 
 def independent(products: Floats, tolerance: float) -> Bools:
-    """Which terms keep more than ``tolerance`` of their square, given the kept ones before."""
+    """Which terms are not collinear with those kept before them, from their cross-products.
+
+    A term is kept if its residual sum of squares on the earlier ones exceeds ``tolerance``.
+    """
     rest, kept = products.copy(), np.zeros(len(products), dtype=bool)
     for j in range(len(rest)):
         if rest[j, j] > tolerance:

@@ -20,13 +20,13 @@ from rqr_plugin.estimation.kernels.compiled import kernel
 
 
 class Evaluation(NamedTuple):
-    """The likelihood at some coefficients. S is a sum of risk·x, over a risk set or a tie."""
+    """The likelihood at some coefficients. S is Σ exp(x'b)·x, over a risk set or over a tie."""
 
     log_likelihood: float
     score: Floats
     information: Floats
     risk: Floats  # by window: exp(x'b), on any scale
-    expected: Floats  # by window
+    expected: Floats  # by window: the expected number of events
     hazard: Floats  # by slot: Σ 1/D over its events, the baseline's jump
     curvature: Floats  # by slot: Σ 1/D² over its events
     watched: Floats  # (covariates, slots): S over the risk set
@@ -38,8 +38,9 @@ class Evaluation(NamedTuple):
 def _tie_sums(sizes: Floats, events: Floats, watched: Floats, tied: Floats, sums: Floats) -> float:
     """For each time, sum 1/D, f/D, 1/D², f/D² and f²/D² over its events; return the sum of log D.
 
-    By Efron's rule, the j-th of d tied events has f = j/d and D = watched − f·tied. ``sizes`` is
-    d, and ``events`` is the sum of their weights.
+    By Efron's rule, the j-th of d tied events has f = j/d and D = watched − f·tied, where
+    ``watched`` is Σ exp(x'b) over the risk set and ``tied`` that over the tie. ``sizes`` is d, and
+    ``events`` is the sum of the d weights.
     """
     logs = 0.0
     for t in range(len(events)):
@@ -82,7 +83,7 @@ class PartialLikelihood:
         self.counts = np.bincount(window, count, len(self.weights))
         self.events = np.bincount(self.event_slot, self.weights[window] * count, self.windows.size)
 
-        # Breslow's rule has D = watched for every event, so only Efron's looks at the ties.
+        # Breslow's rule gives tied events one denominator, so only Efron's looks at the ties.
         sizes = self.events
         if efron and copies is not None:
             sizes = np.bincount(

@@ -1,4 +1,9 @@
-"""Sums over risk sets, as running sums over the ends of spans of time."""
+"""Sums over risk sets, in time proportional to the number of rows.
+
+A slot is one of the times at which a sum is wanted, and a span is a run of slots at which a subject
+is at risk. Each span adds its value at one end and takes it away at the other, so a running sum
+gives the total at every slot.
+"""
 
 from typing import NamedTuple
 
@@ -65,7 +70,7 @@ def before(jumps: Floats) -> Floats:
 
 
 def risk_sets(follow_up: FollowUp) -> tuple[SlotRanges, Ints]:
-    """The windows as spans, and each event's slot. Each stratum's event times are slots in turn."""
+    """The windows as spans, and each event's slot. The slots are event times, stratum by stratum."""
     first, last, size = follow_up.window_first, follow_up.window_last, len(follow_up.times)
     if follow_up.n_strata == 1:
         return SlotRanges(first, last, size), follow_up.event_time

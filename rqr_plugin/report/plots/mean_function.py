@@ -14,7 +14,7 @@ _GID = "mean-function"
 def plot_mean(
     curve: MeanCurve, alpha: float | None, label: Any, ax: Any, line_options: dict[str, Any]
 ) -> Any:
-    """Add the curve to the Axes, in a style that its other means lack. No ``alpha``, no band."""
+    """Add the curve to the Axes in a style of its own, with its interval if ``alpha`` is given."""
     ax = style.one_axes(ax)
     # A screen cannot show more points, and they would make a vector file huge.
     even = curve.times.searchsorted(np.linspace(curve.times[0], curve.times[-1], _MOST_POINTS))
