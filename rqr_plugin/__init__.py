@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rqr_plugin.data.convert.episodes import merge_episodes
-    from rqr_plugin.data.convert.layouts import from_event_times, from_gap_times
+    from rqr_plugin.data.convert.event_times import from_event_times
+    from rqr_plugin.data.convert.gap_times import from_gap_times
     from rqr_plugin.exceptions import DataError
     from rqr_plugin.files.reading import read_events
     from rqr_plugin.fitters.cross_validation import cross_validate
@@ -50,8 +51,8 @@ _MODULES = {
     "RecurrentQuantileFitter": "fitters.quantile",
     "compare_mean_functions": "fitters.mean_comparison",
     "cross_validate": "fitters.cross_validation",
-    "from_event_times": "data.convert.layouts",
-    "from_gap_times": "data.convert.layouts",
+    "from_event_times": "data.convert.event_times",
+    "from_gap_times": "data.convert.gap_times",
     "get_fitter": "plugins.registry",
     "hookimpl": "plugins.hookspecs",
     "merge_episodes": "data.convert.episodes",

@@ -52,7 +52,8 @@ class Faults:
             remedy = nearest(name, df.columns)
             if role == "start_col" and closest(name, df.columns) is None:
                 remedy += (
-                    " Convert other layouts with from_event_times or from_gap_times (--layout)."
+                    " Convert other layouts with from_event_times or from_gap_times (--layout). "
+                    "If a covariate changes, from_event_times needs carry."
                 )
             if name not in self._absent:
                 self.add(f"There is no column {name!r} ({role})", remedy)

@@ -20,14 +20,45 @@ def as_pandas(df: Any) -> pd.DataFrame:
             f"Expected a pandas DataFrame, a polars one or an Arrow table, not "
             f"{type(df).__name__}. For a file, use read_events."
         )
+    return _from_arrow(table)
+
+
+def _from_arrow(table: Any) -> pd.DataFrame:
+    import pyarrow as pa  # A pandas frame should not have to wait for it.
+
+    table = pa.table(table)
+    for place, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type) and not pa.types.is_signed_integer(
+            field.type.index_type
+        ):
+            # polars numbers its categories with unsigned integers, which older pyarrow refuses.
+            signed = pa.dictionary(pa.int32(), field.type.value_type, field.type.ordered)
+            chunks = [
+                pa.DictionaryArray.from_arrays(
+                    chunk.indices.cast(pa.int32()), chunk.dictionary, ordered=signed.ordered
+                )
+                for chunk in table.column(place).chunks
+            ]
+            table = table.set_column(
+                place, field.with_type(signed), pa.chunked_array(chunks, signed)
+            )
     frame = table.to_pandas()
-    if table.schema.pandas_metadata is None:
-        for place, (_, column) in enumerate(frame.items()):
-            # Arrow lists unordered labels as it met them, which is no choice of a reference.
-            if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
-                categories = column.cat.categories.sort_values()
-                frame.isetitem(place, column.cat.reorder_categories(categories))
+    if table.schema.pandas_metadata is not None:
+        return frame
+    for place, (field, (_, column)) in enumerate(zip(table.schema, frame.items(), strict=True)):
+        if isinstance(column.dtype, pd.CategoricalDtype) and not _has_chosen_order(field):
+            # Arrow lists the categories as it met them, so the first is no choice of a reference.
+            frame.isetitem(
+                place, column.cat.reorder_categories(column.cat.categories.sort_values())
+            )
     return frame
+
+
+def _has_chosen_order(field: Any) -> bool:
+    """Whether a column of categories is ordered, or is a polars Enum."""
+    return field.type.ordered or any(
+        b"ENUM" in key + value for key, value in (field.metadata or {}).items()
+    )
 
 
 def check_frame(df: Any) -> pd.DataFrame:

@@ -107,7 +107,8 @@ def _report_overlaps(ids: pd.Index, from_zero: bool, names: str, faults: Faults)
         faults.add(
             f"In {names}, every row starts at 0, so a subject's rows overlap",
             "Drop the column of starts. Then, if the times are gaps between events, convert them "
-            "with from_gap_times; if they run from the start of follow-up, with from_event_times.",
+            "with from_gap_times; if they run from the start of follow-up, with from_event_times, "
+            "which needs carry if a covariate changes.",
             ids,
         )
     else:

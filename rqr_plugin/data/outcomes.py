@@ -9,8 +9,8 @@ import pandas as pd
 from rqr_plugin.arrays import Bools, Floats
 from rqr_plugin.data.columns.events import Counts, read_counts, report_invalid_counts
 from rqr_plugin.data.columns.ids import RowSubjects, read_ids
-from rqr_plugin.data.columns.values import Column, Table
-from rqr_plugin.data.deaths import read_deaths
+from rqr_plugin.data.columns.values import ROUNDING, Column, Table
+from rqr_plugin.data.deaths import holds_death_times, read_death_times, read_deaths
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.frames import check_frame, with_ids_from_index
 from rqr_plugin.data.intervals import Rows, sort_rows
@@ -33,6 +33,19 @@ class Outcomes:
     lacking: dict[Hashable, Bools]  # for each of these columns, the subjects with a blank in it
     inclusive: bool  # whether the intervals were found to include their starts
     events_known: bool  # false if a fault may hide events
+
+    @property
+    def last_seen(self) -> Floats | None:
+        """When each subject was last known alive, if for some that is after their time at risk.
+
+        An eventless row of no length says so, as when follow-up ends during a hospital stay.
+        """
+        if len(self.rows.stop) == len(self.counts):
+            return None
+        ends = RowSubjects(self.rows.subject, self.subjects.ids).latest(self.rows.stop)
+        latest = self.subjects.latest(self.times.stop)
+        later = latest > ends * (1 + 2 * ROUNDING)
+        return np.where(later, latest, ends) if later.any() else None
 
 
 def with_id_column(df: pd.DataFrame, id_col: Hashable, start_col: Hashable) -> pd.DataFrame:
@@ -78,7 +91,9 @@ def read_outcomes(
     or last and ``keep_outermost`` is true.
     """
     subjects = read_row_subjects(table, schema, faults)
-    times = read_row_times(table, schema, subjects, faults, origins)
+    terminal = None if schema.terminal_col is None else table[schema.terminal_col]
+    timed = terminal is not None and holds_death_times(terminal, schema.terminal_coding)
+    times = read_row_times(table, schema, subjects, faults, origins, [schema.terminal_col] * timed)
     if schema.id_col is None:
         refuse_chained_rows(table.df, times)
         warn_of_repeated_ids(table, schema)
@@ -100,9 +115,11 @@ def read_outcomes(
     lacking[schema.event_col] = subjects.having(counts.missing)
     lacking[schema.origin_col] = times.no_origin
     deaths = None
-    if schema.terminal_col is not None:
+    if terminal is not None and timed:
+        deaths = read_death_times(terminal, times.others[0], times, subjects, faults)
+    elif terminal is not None:
         deaths, unknown = read_deaths(
-            table[schema.terminal_col], schema.terminal_coding, times.stop, rows, subjects, faults
+            terminal, schema.terminal_coding, times.stop, rows, subjects, faults
         )
         lacking[schema.terminal_col] = subjects.having(unknown)
     return Outcomes(subjects, times, counts.values, rows, deaths, lacking, inclusive, events_known)

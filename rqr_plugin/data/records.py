@@ -18,8 +18,10 @@ from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.missing import report_missing
 from rqr_plugin.data.outcomes import Outcomes, read_outcomes
+from rqr_plugin.data.pitfalls.look_ahead import NO_CARRY, warn_of_look_ahead
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.time.origins import Origins
+from rqr_plugin.data.time.zones import Zone
 from rqr_plugin.estimation.exposure.follow_up import FollowUp, from_rows, window_heads
 
 
@@ -35,6 +37,8 @@ class Records:
     weights: Floats
     clusters: Ints | None
     deaths: Floats | None  # each subject's time of death, or NaN
+    last_seen: Floats | None  # see `Outcomes.last_seen`
+    zone: Zone | None  # the time zone of the times, if they have one
     events_known: bool  # false if a fault may hide events
     origins: Origins | None = None  # if each subject's time starts at a point of its own
     faulty: frozenset[Hashable] = frozenset()  # the covariates with faults
@@ -52,6 +56,7 @@ class Records:
             weights=self.weights[kept],
             clusters=None if self.clusters is None else self.clusters[kept],
             deaths=None if self.deaths is None else self.deaths[kept],
+            last_seen=None if self.last_seen is None else self.last_seen[kept],
         )
 
     @cached_property
@@ -86,6 +91,7 @@ class Records:
             heads=self.heads,
             strata=strata,
             deaths=self.deaths,
+            last_seen=self.last_seen,
         )
 
 
@@ -121,6 +127,7 @@ def read_records(
     reader = _SubjectColumns(table, outcomes, faults, labels, drop)
     fixed = {name: reader.fixed(name) for name in covariates if not (may_vary and name in changing)}
     varying = {name: reader.varying(name) for name in dict.fromkeys(changing)}
+    warn_of_look_ahead([name for name in varying if str(name) in df.attrs.get(NO_CARRY, ())])
     strata = {name: reader.stratum(name) for name in schema.strata}
     weights, clusters = np.ones(len(subjects.ids)), None
     if schema.weights_col is not None:
@@ -128,7 +135,7 @@ def read_records(
     if schema.cluster_col is not None:
         clusters = reader.clusters(schema.cluster_col)
 
-    incomplete = report_missing(reader.lacking, subjects.ids, schema.missing, faults)
+    incomplete = report_missing(reader.lacking, table, outcomes, schema, faults)
     records = Records(
         table=table,
         rows=outcomes.rows,
@@ -138,6 +145,8 @@ def read_records(
         weights=np.nan_to_num(weights, nan=1.0),
         clusters=clusters,
         deaths=outcomes.deaths,
+        last_seen=outcomes.last_seen,
+        zone=outcomes.times.columns[0].zone,
         events_known=outcomes.events_known and (drop or not incomplete.any()),
         origins=None if schema.id_col is None else outcomes.times.origins,
         faulty=frozenset(reader.faulty),

@@ -119,6 +119,14 @@ class Schema:
             self.origin if isinstance(self.origin, str) and self.origin != self.start_col else None
         )
 
+    @property
+    def outcome_coding(self) -> EventCoding:
+        """The coding under which the event column counts both events and, if it has any, deaths."""
+        if self.terminal_col != self.event_col:
+            return self.event_coding
+        events = [1] if isinstance(self.event_coding, str) else self.event_coding
+        return [*events, *self.terminal_coding]
+
     def _check_terminal(self) -> None:
         check_terminal_coding(self.terminal_col, self.terminal_coding)
         if self.terminal_col == self.event_col:

@@ -83,6 +83,7 @@ def prepare(
     """
     df = with_id_column(df, schema.id_col, schema.start_col)
     check_order(df, schema, formula)
+    formula = formulas.with_dot_expanded(formula, schema.other_columns(df.columns))
     covariates = _covariate_names(df, schema, formula)
     faults = Faults()
     records = read_records(

@@ -36,11 +36,20 @@ def cross_validate(
         The seed of the split. Use the same one to compare models.
     **fit_args
         Passed to ``fit``. A spline continues its outer pieces over a fold that lies beyond them.
+        Weights of either type count in each fit and in each fold's mean.
 
     Returns
     -------
     numpy.ndarray
         The ``score`` of each fold: the mean log-likelihood of its subjects' counts.
+
+    Examples
+    --------
+    >>> from rqr_plugin import RecurrentQuantileFitter, cross_validate, simulate
+    >>> df, fitter = simulate(n=300, random_state=0), RecurrentQuantileFitter()
+    >>> with_x, without = (cross_validate(fitter, df, 3, 0, formula=f) for f in ("x1 + x2", "1"))
+    >>> bool(with_x.mean() > without.mean())
+    True
     """
     if not callable(getattr(fitter, "score", None)) or isinstance(fitter, type):
         raise TypeError(
@@ -77,12 +86,9 @@ def cross_validate(
 def _refuse_rare_groups(df: pd.DataFrame, held_out: Any, fit_args: dict[str, Any]) -> None:
     """Name a category or a stratum that only the held-out rows have."""
     schema = Schema.of(fit_args)
-    formula = fit_args.get("formula")
-    used = (
-        schema.other_columns(df.columns)
-        if formula is None
-        else formulas.variables(formula, df.columns)
-    )
+    others = schema.other_columns(df.columns)
+    formula = formulas.with_dot_expanded(fit_args.get("formula"), others)
+    used = others if formula is None else formulas.variables(formula, df.columns)
     coded = set() if formula is None else formulas.categorical_variables(formula)
     groups = [
         [name]
@@ -118,6 +124,7 @@ def assign_folds(df: pd.DataFrame, id_col: Any, cluster_col: Any, k: int, random
         faults.require(df, name, role)
         faults.raise_if_any()
     row_subjects = read_ids(Column(df[id_col]), faults)
+    faults.raise_if_any()
     unit, labels = subject_labels(
         Column(df[cluster_col or id_col]), row_subjects, "Put each subject in one cluster.", faults
     )

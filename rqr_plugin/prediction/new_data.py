@@ -16,9 +16,8 @@ from rqr_plugin.data.outcomes import read_row_subjects, with_id_column
 from rqr_plugin.data.records import Records, read_records
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects
-from rqr_plugin.data.time import dates
-from rqr_plugin.data.time.origins import Origins
-from rqr_plugin.data.time.times import microseconds, read_time_columns
+from rqr_plugin.data.time.origins import Origins, date_as_instant
+from rqr_plugin.data.time.times import read_time_columns
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.model.fitted import Model
@@ -122,13 +121,16 @@ def _within(
     if deaths is not None:
         known = (deaths >= span.first.min()) & ((deaths <= span.last.max()) | extrapolate)
         deaths = np.where(known, deaths, np.nan)
+    last_seen = records.last_seen
+    if last_seen is not None and not extrapolate:
+        last_seen = np.minimum(last_seen, span.last.max())
     rows = replace(rows, count=rows.count * ~unknown)
     if outside.any():
         warn(
             f"The fit covers times {_covers(span)}. Follow-up and events outside them are not "
             f"used: {subjects_named(ids[np.unique(rows.subject[outside])])}."
         )
-    return replace(records, rows=rows, deaths=deaths), covered
+    return replace(records, rows=rows, deaths=deaths, last_seen=last_seen), covered
 
 
 def read_seen(
@@ -138,12 +140,9 @@ def read_seen(
     subjects = span.subjects
     schema, known = subjects.schema, subjects.origins if origin is None else None
     df = with_id_column(df, schema.id_col, schema.start_col)
-    schema = replace(
-        schema,
-        weights_col=schema.weights_col if schema.weights_col in df.columns else None,
-        cluster_col=None,
-        origin=schema.origin if origin is None else origin,
-    )
+    schema = replace(schema, cluster_col=None, origin=schema.origin if origin is None else origin)
+    if schema.weights_col not in df.columns:
+        schema = replace(schema, weights_col=None, weights_type="frequency")
     records = _read_records(subjects, df, schema, known)
     rows, ids = records.rows, records.covariates.index
     if records.origins and not known and schema.origin is None and ids.isin(subjects.ids).any():
@@ -159,6 +158,8 @@ def read_seen(
 
     ends = np.full(len(ids), BEFORE)
     np.maximum.at(ends, rows.subject, rows.stop)
+    if records.last_seen is not None:
+        ends = np.fmax(ends, records.last_seen)
     if (ends == BEFORE).any():
         # A subject with only a row of no length has no follow-up, but that row gives its time.
         row_subjects = read_row_subjects(Table(df), schema, Faults())
@@ -203,10 +204,11 @@ def _from_dates(seen: NewHistories, until: Any) -> Any:
     )
     if kind != "dates" or np.isnan(times.values).any():
         return until
-    origins, shared = seen.origins, seen.schema.origin
+    origins, shared, zone = seen.origins, seen.schema.origin, seen.records.zone
+    times = times if zone is None else times.in_zone(zone)
     zero = np.array(np.nan)
     if isinstance(shared, datetime.date):
-        zero = microseconds(dates.from_objects(pd.Series([shared], dtype=object)))
+        zero = np.array(date_as_instant(shared, zone))
     elif origins is not None and origins.kind == "dates":
         zero = origins.values.reindex(seen.ids).to_numpy(dtype=float)
     if np.isnan(zero).any():

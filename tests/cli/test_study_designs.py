@@ -95,7 +95,7 @@ def test_two_strata_and_linearised_replicates(tmp_path, capsys):
 def test_verify(flags, tmp_path, capsys):
     file = save(draw_world("death-centres-drug", 0, 120).df, tmp_path)
     assert main(["verify", file, *flags, "--terminal-col", "death"]) == 0
-    assert capsys.readouterr().out.count("PASSED") == 2
+    assert capsys.readouterr().out.count("PASSED") == 3
 
 
 @pytest.mark.r
@@ -104,7 +104,7 @@ def test_verify_with_an_origin(tmp_path, capsys):
     file = save(dated(write=since("1960")), tmp_path)
     assert main(["verify", file, "--origin", "start"]) == 0
     shown = capsys.readouterr()
-    assert shown.out.count("PASSED") == 2
+    assert shown.out.count("PASSED") == 3
     assert "dates" not in shown.err
 
 

@@ -92,7 +92,7 @@ def test_one_status_column():
     own = merge_episodes(
         df.assign(dead=df["event"] == 3), 3, terminal_col="dead", event_coding=[1, 3]
     )
-    assert own.to_numpy().tolist()[2] == [2, 6, 6, 0, True]
+    assert own.to_numpy().tolist()[3] == [2, 6, 6, 0, True]
 
 
 def test_events_at_one_time():

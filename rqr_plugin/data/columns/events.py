@@ -16,7 +16,10 @@ from rqr_plugin.data.columns.values import Column, EventCoding, infer_dtype_keep
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.exceptions import listed
 
-_WORDS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
+_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+# Value labels that deny an event, and that affirm one.
+_DENIAL = re.compile(r"(?i)(?:no|not|none|censor\w*)\b")
+_AFFIRMATION = re.compile(r"(?i)yes\b")
 # The names of columns in which 1 means censoring, and so no event.
 CENSORING = re.compile(r"(?i)cnsr|(?<!un)(?<!not.)(?<!li)cens(?:or|$|[^a-z])")
 
@@ -68,7 +71,14 @@ def as_number(value: Any) -> float:
     code = normal_code(value)
     if isinstance(code, float):
         return code
-    return value.code if isinstance(value, Labelled) else np.nan
+    return value.code if isinstance(value, Labelled) and not contradicts_code(value) else np.nan
+
+
+def contradicts_code(value: Any) -> bool:
+    """Whether this is a value label such as "No relapse" for 1, or "Yes" for 0."""
+    if not isinstance(value, Labelled):
+        return False
+    return bool((_DENIAL if value.code else _AFFIRMATION).match(value))
 
 
 def read_counts(column: Column, coding: EventCoding) -> Counts:
@@ -106,6 +116,12 @@ def report_invalid_counts(
         if CENSORING.search(str(column.name)) and np.any(counts.values == 0):
             remedy = "If 0 means an event and the rest censoring, pass event_coding=[0]."
     values = column.values[np.unique(column.codes[invalid])]
+    if any(map(contradicts_code, values)):
+        events = [str(value) for value in column.values if not _DENIAL.match(str(value))]
+        remedy = (
+            "Its labels and its numbers disagree on which rows are events. List the labels that "
+            f"mean an event, as in event_coding={events[:1]!r}."
+        )
     faults.in_column(
         column.name,
         f"has values other than {expected}: {listed(values)}",
@@ -115,11 +131,14 @@ def report_invalid_counts(
 
 
 def no_event_code(series: pd.Series, coding: EventCoding) -> Any:
-    """A code that ``coding`` does not count: one that the column has, and 0 if it may be."""
+    """A code that ``coding`` does not count: the column's own, if it is clear which, or else 0."""
     codes = series.drop_duplicates()
-    uncounted = codes[read_counts(Column(codes), coding).values == 0]
-    if len(uncounted):
-        return min(uncounted, key=lambda code: normal_code(code) != 0)
+    uncounted = list(codes[read_counts(Column(codes), coding).values == 0])
+    zeros = [code for code in uncounted if as_number(code) == 0]
+    if zeros or len(uncounted) == 1:
+        return (zeros or uncounted)[0]
+    if not isinstance(coding, str) and is_listed(0, coding):
+        return next(code for code in range(1, len(coding) + 1) if not is_listed(code, coding))
     return False if types.is_bool_dtype(series.dtype) else 0
 
 

@@ -1,5 +1,6 @@
 """Read the column of ids, and reduce other columns to one value for each subject."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,9 +63,12 @@ def read_ids(column: Column, faults: Faults) -> RowSubjects:
     return RowSubjects(codes, ids.rename(column.name))
 
 
-def report_two_spellings(name: object, values: pd.Index, noun: str, faults: Faults) -> pd.Index:
-    """Report, and return, the distinct values that print alike, such as 1 and "1"."""
-    alike = values[values.astype(str).str.strip().duplicated(keep=False)]
+def report_two_spellings(name: Hashable, values: pd.Index, noun: str, faults: Faults) -> pd.Index:
+    """Report, and return, the distinct values that print alike, such as 1, 1.0 and "1"."""
+    text = values.astype(str).str.strip()
+    if types.is_object_dtype(values.dtype) and values.inferred_type != "string":
+        text = text.str.removesuffix(".0")
+    alike = values[text.duplicated(keep=False)]
     if len(alike):
         faults.in_column(
             name,

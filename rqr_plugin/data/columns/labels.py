@@ -5,7 +5,7 @@ import pandas as pd
 from pandas.api import types
 
 from rqr_plugin.arrays import Bools, Ints
-from rqr_plugin.data.columns.ids import RowSubjects, one_per_subject
+from rqr_plugin.data.columns.ids import RowSubjects, one_per_subject, report_two_spellings
 from rqr_plugin.data.columns.text import is_missing_code, merge_alike
 from rqr_plugin.data.columns.values import Column
 from rqr_plugin.data.faults import Faults
@@ -26,6 +26,9 @@ def subject_labels(
     ``remedy`` is the advice if a subject has several.
     """
     codes, labels = read_labels(column)
+    if not column.is_numeric and len(report_two_spellings(column.name, labels, "label", faults)):
+        # A subject that has both spellings is no second fault.
+        faults = Faults()
     each = one_per_subject(np.where(codes < 0, np.nan, codes), subjects, column, remedy, faults)
     return np.nan_to_num(each, nan=-1).astype(np.int64), labels
 

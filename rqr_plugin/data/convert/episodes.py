@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Bools, Ints, changes
+from rqr_plugin.arrays import Floats, changes
 from rqr_plugin.data.columns.covariates import fill_fixed_columns
-from rqr_plugin.data.columns.events import read_counts, without_events
+from rqr_plugin.data.columns.events import is_listed, read_counts, without_events
 from rqr_plugin.data.columns.ids import RowSubjects
 from rqr_plugin.data.columns.values import (
-    ROUNDING,
     Column,
     EventCoding,
     Table,
     infer_dtype_keeping_labels,
 )
 from rqr_plugin.data.convert.baseline_rows import intervals_only
+from rqr_plugin.data.convert.time_off import TimeOff
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.frames import check_frame, with_ids_from_index
 from rqr_plugin.data.intervals import Rows
@@ -27,12 +27,12 @@ from rqr_plugin.data.missing import report_missing
 from rqr_plugin.data.outcomes import read_outcomes
 from rqr_plugin.data.pitfalls.censoring import warn_of_censoring
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.data.time.times import Times
+from rqr_plugin.data.time.dates import as_datetimes
+from rqr_plugin.data.time.origins import RowTimes
+from rqr_plugin.data.time.times import DAY, Times
 from rqr_plugin.data.visits import counted_at_visits
 from rqr_plugin.estimation.exposure.follow_up import from_rows
 from rqr_plugin.exceptions import DataError, counted, subjects_named, warn
-
-_DAY = pd.Timedelta(days=1)
 
 
 def merge_episodes(
@@ -60,50 +60,75 @@ def merge_episodes(
     df : pandas.DataFrame
         Rows laid out as for ``fit``, with the time of each event. It is not changed.
     gap : float or timedelta
-        The washout, on the scale of the times. With dates, a number means days.
-    event_col, start_col, stop_col, id_col, event_coding, terminal_col, terminal_coding
-        As in ``fit``.
-    missing, origin
-        Likewise. The times stay on their own scale, so pass ``origin`` to ``fit`` too.
+        The washout, on the scale of the times. With dates, a number means days, and whole days
+        are counted on the calendar, even across a change of the clocks.
+    event_col, start_col, stop_col, id_col : str
+        The columns that say whether a row ends in an event, when it starts and stops, and whose
+        it is.
+    event_coding : "binary", "count" or list, default "binary"
+        Whether the event column is 0 or 1, a number of events, or a status with these codes for
+        an event.
+    terminal_col, terminal_coding : optional
+        The column that marks death, and its codes for that, as given to ``fit``.
+    missing : {"raise", "drop"}, default "raise"
+        ``"drop"`` leaves out subjects with a missing time, event or death, with a warning.
+    origin : str, number or date, optional
+        Where time starts. The result keeps the times on their own scale, so pass it to ``fit`` too.
 
     Returns
     -------
     pandas.DataFrame
-        The same columns, sorted by subject and time, to fit with the same arguments. A death
-        inside a washout is a row of no length. ``attrs["merged_events"]`` is the number merged.
+        The same columns, sorted by subject and time, to fit with the same arguments. A subject
+        that dies or is censored during a washout ends with a row of no length at that time.
+        ``attrs["merged_events"]`` is the number of events merged.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> from rqr_plugin import merge_episodes
+    >>> df = pd.DataFrame({"id": 1, "start": [0, 10, 12], "stop": [10, 12, 60], "event": [1, 1, 0]})
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     print(merge_episodes(df, gap=7))
+       id  start  stop  event
+    0   1      0    10      1
+    1   1     19    60      0
     """
     schema = Schema.of(locals())
-    df = check_frame(df)
-    table = intervals_only(Table(with_ids_from_index(df, id_col)), schema)
-    rows, subjects, columns = _read(table, schema)
+    table = intervals_only(Table(with_ids_from_index(check_frame(df), id_col)), schema)
+    rows, subjects, times = _read(table, schema)
+    df = fill_fixed_columns(table, subjects, [n for role, n in schema.roles() if role != "origin"])
     counts = rows.count
-    df = fill_fixed_columns(
-        table, subjects, [name for role, name in schema.roles() if role != "origin"]
-    )
-    start, stop = (_in_own_type(df[times.name], times) for times in columns)
-    length, step = _read_gap(gap, columns[0].kind)
 
-    # The row of the subject's latest event before each row, and when its washout ends.
-    first = changes(rows.subject)
-    latest = np.roll(np.maximum.accumulate(np.where(counts > 0, np.arange(len(counts)), -1)), 1)
-    follows = ~first & (latest >= 0) & (rows.subject[latest] == rows.subject)
-    free = np.where(follows, rows.stop[latest] + length, -np.inf)
-    washed = rows.stop <= free * (1 + ROUNDING)
-    delayed = ~washed & (rows.start * (1 + ROUNDING) < free)
+    length, washout_ends = _washouts(gap, times.columns[1])
+    resume = rows.stop + np.broadcast_to(length, len(df))[rows.source]
+    time_off = TimeOff.of(rows.subject, np.where(counts > 0, resume, np.nan))
+    washed = time_off.covers(rows.stop)
+    delayed = ~washed & time_off.delays(rows.start)
 
+    start, stop = (column.values[rows.source] for column in times.columns)
+    start = np.select([washed, delayed], [stop, washout_ends[rows.source[time_off.source]]], start)
     out = df.iloc[rows.source].reset_index(drop=True)
-    start, stop = (column.iloc[rows.source].reset_index(drop=True) for column in (start, stop))
-    if start.dtype.kind in "iuf":
-        whole = isinstance(step, int) and "f" not in start.dtype.kind + stop.dtype.kind
-        start = start.astype(np.int64 if whole else float)
-    resumed = stop.iloc[latest].reset_index(drop=True).astype(start.dtype) + step
-    out[start_col] = start.where(~delayed, resumed).where(~washed, stop)
-    out[stop_col] = stop
+    whole = washout_ends[rows.source] % 1 == 0
+    for name, values, column in zip(
+        (start_col, stop_col), (start, stop), times.columns, strict=True
+    ):
+        out[name] = _as_column(values, column, out[name], bool(whole.all()) or name == stop_col)
 
-    closing = washed & _may_be_death(out, rows, counts, schema)
+    # The last row stays even inside a washout, to say until when the subject was known alive.
+    closing = washed & np.roll(changes(rows.subject), -1)
+    died = np.zeros(len(out), dtype=bool)
+    if terminal_col is not None:
+        died = read_counts(Column(out[terminal_col]), terminal_coding).values == 1
+    closing |= washed & died
     if (counts > 1).any():
         out[event_col] = np.minimum(counts, 1)
-    out[event_col] = _without_events(out[event_col], closing & (counts > 0), rows, subjects, schema)
+    merged = closing & (counts > 0)
+    fatal = merged & died & (terminal_col == event_col)
+    out[event_col] = without_events(out[event_col], merged & ~fatal, schema.outcome_coding)
+    if fatal.any():
+        code = _code_for_death_alone(schema, subjects.ids_of(rows.source[fatal]))
+        out[event_col] = infer_dtype_keeping_labels(out[event_col].astype(object).mask(fatal, code))
     out = out[~washed | closing].reset_index(drop=True)
 
     events, episodes = int(counts.sum()), int(np.sum(~washed & (counts > 0)))
@@ -116,7 +141,7 @@ def merge_episodes(
     return out
 
 
-def _read(table: Table, schema: Schema) -> tuple[Rows, RowSubjects, tuple[Times, Times]]:
+def _read(table: Table, schema: Schema) -> tuple[Rows, RowSubjects, RowTimes]:
     """The sorted rows, with those of no length that open or close follow-up."""
     faults = Faults()
     for role, name in schema.roles():
@@ -124,7 +149,7 @@ def _read(table: Table, schema: Schema) -> tuple[Rows, RowSubjects, tuple[Times,
     faults.raise_if_any()
     outcomes = read_outcomes(table, schema, faults, keep_outermost=True)
     subjects = outcomes.subjects
-    incomplete = report_missing(outcomes.lacking, subjects.ids, schema.missing, faults)
+    incomplete = report_missing(outcomes.lacking, table, outcomes, schema, faults)
     faults.raise_if_any()
 
     rows = outcomes.rows.only(~incomplete)
@@ -138,64 +163,53 @@ def _read(table: Table, schema: Schema) -> tuple[Rows, RowSubjects, tuple[Times,
                 "how close together the events were. Give the time of each event."
             )
         warn_of_censoring(table[schema.event_col], rows, splits_explained=True)
-    return rows, subjects, outcomes.times.columns
+    return rows, subjects, outcomes.times
 
 
-def _in_own_type(column: pd.Series, times: Times) -> pd.Series:
-    """The column in a type that a gap can be added to: its own, if it can be."""
-    if times.kind == "numbers":
-        return column if column.dtype.kind in "iuf" else pd.Series(times.values)
-    if column.dtype.kind in "mM" and not isinstance(column.dtype, pd.ArrowDtype):
-        return column.dt.as_unit("ns")
-    ticks = np.nan_to_num(times.values).astype(np.int64) * 1000
-    return pd.Series(ticks.astype("M8[ns]" if times.kind == "dates" else "m8[ns]"))
-
-
-def _read_gap(gap: Any, kind: str) -> tuple[float, Any]:
-    """The gap as a number on the fit's scale, and as what is added to the columns."""
-    timed = isinstance(gap, datetime.timedelta | np.timedelta64)
-    if timed and kind == "numbers":
+def _washouts(gap: Any, stop: Times) -> tuple[Floats | float, Floats]:
+    """For a washout after each row: its length on the fit's scale, and its end on the column's."""
+    is_timedelta = isinstance(gap, datetime.timedelta | np.timedelta64)
+    if is_timedelta and stop.kind == "numbers":
         raise DataError(
             f"gap is {gap}, but the times are plain numbers of an unknown unit. Give gap as a "
             "number in that unit."
         )
-    length = pd.Timedelta(gap) / _DAY if timed else gap
-    days = float(length) if isinstance(length, numbers.Real) else np.nan
-    if isinstance(length, bool) or not 0 <= days < np.inf:
+    given = pd.Timedelta(gap) / pd.Timedelta(days=1) if is_timedelta else gap
+    length = float(given) if isinstance(given, numbers.Real) else np.nan
+    if isinstance(given, bool) or not 0 <= length < np.inf:
         raise ValueError(f"gap must be a number or a timedelta, and not negative; got {gap!r}.")
-    if kind != "numbers":
-        return days, pd.Timedelta(gap) if timed else days * _DAY
-    return days, int(days) if days.is_integer() else days
+    if stop.kind == "numbers":
+        return length, stop.values + length
+    if stop.zone is None or length % 1 or not length:
+        return length, stop.values + np.round(length * DAY)
+    later = stop.days_later(int(length))
+    return later.since(stop.values), later.values
 
 
-def _may_be_death(out: pd.DataFrame, rows: Rows, counts: Ints, schema: Schema) -> Bools:
-    """The rows that mark a death or, with none declared, the last ones that say something new."""
-    if schema.terminal_col is not None:
-        return read_counts(Column(out[schema.terminal_col]), schema.terminal_coding).values == 1
-    new = np.zeros(len(out), dtype=bool)
-    for name, column in out.items():
-        if name == schema.event_col and not isinstance(schema.event_coding, str):
-            new |= (counts == 0) & ~column.isin([0, "0"]).to_numpy()
-        elif name not in (schema.start_col, schema.stop_col, schema.event_col):
-            new |= changes(Column(column).codes)
-    return new & np.roll(changes(rows.subject), -1)
+def _as_column(values: Floats, times: Times, given: pd.Series, whole: bool) -> pd.Series:
+    """Times in the type that the user gave, or as dates if that was text.
+
+    Integers stay integers only if the washout is a ``whole`` number.
+    """
+    if times.kind == "numbers":
+        integers = given.dtype.kind in "iu" and whole and not np.any(values % 1)
+        return pd.Series(values.astype(np.int64) if integers else values)
+    instants = as_datetimes(values)
+    if times.kind == "timedeltas":
+        return instants - pd.Timestamp(0)
+    if times.zone is None:
+        return instants
+    return instants.dt.tz_localize("UTC").dt.tz_convert(times.zone.tz or "UTC")
 
 
-def _without_events(
-    column: pd.Series, merged: Bools, rows: Rows, subjects: RowSubjects, schema: Schema
-) -> pd.Series:
-    """The event column with a code for no event in these rows; one for death if it codes both."""
-    if not merged.any():
-        return column
-    if schema.terminal_col != schema.event_col:
-        return without_events(column, merged, schema.event_coding)
-    codes = pd.Series(list(schema.terminal_coding))
-    coding = [1] if isinstance(schema.event_coding, str) else schema.event_coding
-    quiet = codes[read_counts(Column(codes), coding).values == 0].tolist()
-    if not quiet:
-        raise DataError(
-            f"Column {schema.event_col!r} has a fatal event inside a washout "
-            f"({subjects_named(subjects.ids_of(rows.source[merged]))}), and no code for a death "
-            "that is not an event. Put the deaths in a column of their own, as terminal_col."
-        )
-    return infer_dtype_keeping_labels(column.astype(object).mask(merged, quiet[0]))
+def _code_for_death_alone(schema: Schema, ids: pd.Index) -> Any:
+    """The status of a death that is no event, for these subjects' fatal events in a washout."""
+    events = [1] if isinstance(schema.event_coding, str) else schema.event_coding
+    for code in schema.terminal_coding:
+        if not is_listed(code, events):
+            return code
+    raise DataError(
+        f"Column {schema.event_col!r} has a fatal event inside a washout ({subjects_named(ids)}), "
+        "and no code for a death that is not an event. Put the deaths in a column of their own, "
+        "as terminal_col."
+    )

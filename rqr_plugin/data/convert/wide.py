@@ -6,10 +6,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats
 from rqr_plugin.data.columns.ids import RowSubjects
 from rqr_plugin.data.columns.values import Column
+from rqr_plugin.data.convert.event_log import EventLog
+from rqr_plugin.data.convert.event_tables import EventTables
+from rqr_plugin.data.convert.periods import Periods
+from rqr_plugin.data.convert.time_scale import TimeScale
 from rqr_plugin.data.faults import Faults
+from rqr_plugin.data.pitfalls.repeated_rows import check_repeats
 from rqr_plugin.exceptions import listed, warn
 
 
@@ -45,21 +49,16 @@ class WideFaults(Faults):
 
 
 def check_wide(
-    times: Floats,
-    ends: Floats | None,
-    names: Sequence[Hashable],
-    subjects: RowSubjects,
-    id_col: Hashable,
-    faults: Faults,
+    tables: EventTables, scale: TimeScale, periods: Periods, log: EventLog, faults: Faults
 ) -> None:
-    """Refuse, or warn of, cells that may not be the times of events.
-
-    ``ends`` is None if status columns say which cells are.
-    """
+    """Refuse, or warn of, cells that may not be the times of events."""
+    roles, subjects = tables.roles, tables.event_subjects
+    names, id_col = roles.time_cols, roles.id_col
+    times = np.column_stack([scale.at(name) for name in names])
     faults.add(
         f"Column {id_col!r} is repeated",
         "With several time columns, give each subject one row.",
-        subjects.ids[np.bincount(subjects.codes) > 1],
+        subjects.ids[np.bincount(subjects.codes, minlength=len(subjects.ids)) > 1],
     )
     columns = f"Columns {listed(map(repr, names))}"
     faults.add(
@@ -68,7 +67,8 @@ def check_wide(
         "columns.",
         subjects.ids_of((times[:, 1:] == 0).any(axis=1)),
     )
-    if ends is not None:
+    if roles.end_col is not None and not roles.event_cols:
+        ends = RowSubjects(periods.subject, tables.ids).latest(scale.at(roles.end_col)[periods.row])
         closing = np.sum(times == ends[subjects.codes, None], axis=1)
         if np.mean(closing > 0) > 0.5 and np.mean(closing > 1) > 0.1:
             faults.add(
@@ -83,9 +83,13 @@ def check_wide(
             f"The times in {listed(map(repr, names))} often fall from one column to the next. If "
             "they are waits between events, add them up first, with .cumsum(axis=1)."
         )
+    faults.raise_if_any()
+    _warn_of_unlisted(tables.events.df.drop(columns=names), names)
+    if not roles.event_cols:
+        check_repeats(log, tables, faults)
 
 
-def warn_of_unlisted(rest: pd.DataFrame, names: Sequence[Hashable]) -> None:
+def _warn_of_unlisted(rest: pd.DataFrame, names: Sequence[Hashable]) -> None:
     """Warn of columns that are numbered like the time columns, and were not listed with them."""
     stems = {re.sub(r"\d+", "#", str(name)) for name in names}
     unlisted = [

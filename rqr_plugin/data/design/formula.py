@@ -1,17 +1,47 @@
 """What a formula asks of a frame, found out before anything is evaluated."""
 
 import ast
+import builtins
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Token
+from formulaic.transforms import TRANSFORMS
 
 from rqr_plugin.data.design.formulaic_fixes import BACKTICKS, expand_terms
-from rqr_plugin.exceptions import DataError
+from rqr_plugin.exceptions import DataError, listed
 from rqr_plugin.limits import MAX_COVARIATES
+
+# Names such as Sum and float, which a formula can use although they are no columns.
+_PROVIDED = {*TRANSFORMS, *(name for name in dir(builtins) if name != "id")}
+
+
+def with_dot_expanded(formula: str | None, others: Sequence[Hashable]) -> str | None:
+    """The formula with the ``others``, the columns that have no role, in place of each ``.``."""
+    if not isinstance(formula, str):
+        return formula
+    if formula.strip(" ~") == ".":
+        return None
+    try:
+        dots = [t for t in tokenize(formula) if t.token == "." and t.kind is not Token.Kind.NAME]
+    except FormulaicError:
+        # Parsing it gives the message.
+        return formula
+    if dots and (odd := [name for name in others if not isinstance(name, str) or "`" in name]):
+        raise DataError(
+            f"The . in the formula stands for {listed(map(repr, odd))} too, which a formula cannot "
+            "name. Rename or drop such columns."
+        )
+    # A name in backticks is looked up, and never evaluated.
+    terms = " + ".join(f"`{name}`" for name in others) or "1"
+    for place in reversed([dot.source_start or 0 for dot in dots]):
+        formula = f"{formula[:place]}({terms}){formula[place + 1 :]}"
+    return formula
 
 
 def parse(formula: str) -> SimpleFormula:
@@ -43,36 +73,32 @@ def parse(formula: str) -> SimpleFormula:
     return parsed
 
 
-def _variables(factor: Any) -> list[str]:
-    """The names that one factor reads."""
+def _variables(factor: Any, columns: Collection[Hashable]) -> list[str]:
+    """The names of the columns that one factor reads."""
     if factor.eval_method.value != "python":
         return [factor.expr] if factor.eval_method.value == "lookup" else []
     names = BACKTICKS.findall(factor.expr)
-    tree = ast.parse(BACKTICKS.sub("(0)", factor.expr), mode="eval")
-    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    functions = {id(call.func) for call in calls}
+    nodes = list(ast.walk(ast.parse(BACKTICKS.sub("(0)", factor.expr), mode="eval")))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
     for call in calls:
-        if (
-            getattr(call.func, "id", "") == "Q"
-            and call.args
-            and isinstance(call.args[0], ast.Constant)
-        ):
+        quoted = getattr(call.func, "id", "") == "Q" and call.args
+        if quoted and isinstance(call.args[0], ast.Constant):
             names.append(str(call.args[0].value))
-    for node in ast.walk(tree):
-        if (
-            isinstance(node, ast.Name)
-            and id(node) not in functions
-            and node.id not in ("np", "contr")
-        ):
-            names.append(node.id)
+    functions = {id(call.func) for call in calls}
+    read = [node for node in nodes if isinstance(node, ast.Name) and id(node) not in functions]
+    # A lambda or a comprehension binds names of its own.
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {node.id for node in read if isinstance(node.ctx, ast.Store)}
+    for name in (node.id for node in read if node.id not in bound):
+        if name not in _PROVIDED or (name in columns and name not in ("np", "contr")):
+            names.append(name)
     return names
 
 
 def variables(formula: str, columns: Iterable[Hashable]) -> list[Hashable]:
     """The columns that the formula reads, whether or not the frame has them."""
-    names = [
-        name for term in parse(formula) for factor in term.factors for name in _variables(factor)
-    ]
+    columns, factors = list(columns), [f for term in parse(formula) for f in term.factors]
+    names = [name for factor in factors for name in _variables(factor, columns)]
     for column in map(str, columns):
         if (
             "." in column

@@ -2,13 +2,13 @@
 
 import datetime
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.exceptions import warn
+from rqr_plugin.exceptions import listed, warn
 
 _SECONDS = 365.25 * 86_400
 # For each calendar, the year in which it is 0 and the number of its units in a year.
@@ -69,4 +69,14 @@ def warn_of_calendar(follow_up: FollowUp, start_col: Hashable, stop_col: Hashabl
             f"Columns {start_col!r} and {stop_col!r} look like dates: {found}. They are taken as "
             "one calendar, with late entry. To start each subject at 0, pass "
             f"origin={start_col!r}. If they are meant as they are, as ages would be, pass origin=0."
+        )
+
+
+def warn_of_calendar_without_entry(times: Floats, names: Sequence[Hashable]) -> None:
+    """Warn if times look like dates, when everyone is taken to be watched from 0."""
+    if len(times) and (found := calendars(times, times, tuple(names))):
+        warn(
+            f"The times in {listed(map(repr, names))} look like dates: {found}. But every "
+            "subject is taken to be watched from 0. To start each at its entry, name the column of "
+            "entry dates in origin. If they are meant as they are, pass origin=0."
         )

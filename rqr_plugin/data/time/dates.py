@@ -1,5 +1,6 @@
 """Recognise dates that are written as text, or as digits such as 20160210."""
 
+import datetime
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ from rqr_plugin.arrays import Floats
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _ZONE = r"(?: ?Z| UTC| ?[+-]\d\d(?::?\d\d)?)?"
 _CLOCK = rf"(?:[ T:]+\d{{1,2}}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?{_ZONE})?"
+_OFFSET = re.compile(
+    r":\d\d[\d.]*(?: ?[AaPp][Mm])? ?(?:Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$"
+)
 _YEAR_FIRST = r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}"
 _NAMED_MONTH = (
     rf"(?i:\d{{1,2}}[-./ ]*(?:{_MONTHS})[a-z]*[-./, ]*(?:\d{{4}}|\d\d)"
@@ -150,3 +154,25 @@ def digit_forms(numbers: Floats) -> list[str]:
         (form for form, found in forms.items() if found),
         key=lambda form: len(np.unique(years.get(form, 0))),
     )
+
+
+def microseconds(column: pd.Series) -> Floats:
+    """Timedeltas, or dates without a zone since 1970, as floats."""
+    ticks = column.to_numpy().astype(f"{column.dtype.kind}8[us]")
+    return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64))
+
+
+def as_datetimes(values: Floats) -> pd.Series:
+    """The inverse of `microseconds`, for dates."""
+    ticks = (np.nan_to_num(values).astype(np.int64) * 1000).astype("M8[ns]")
+    return pd.Series(ticks).mask(np.isnan(values))
+
+
+def utc_offset(value: object) -> float:
+    """How many microseconds a date, or its text, is ahead of UTC; NaN if it has no zone."""
+    if isinstance(value, datetime.datetime) and (offset := value.utcoffset()) is not None:
+        return offset.total_seconds() * 1e6
+    if not isinstance(value, str) or not (found := _OFFSET.search(value)):
+        return np.nan
+    minutes = 60 * int(found["hours"] or 0) + int(found["minutes"] or 0)
+    return (-60e6 if found["sign"] == "-" else 60e6) * minutes

@@ -2,7 +2,8 @@
 
 import datetime
 import numbers
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from rqr_plugin.data.columns.values import Table
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.time import dates
-from rqr_plugin.data.time.times import DAY, Times, elapsed, microseconds, read_time_columns
+from rqr_plugin.data.time.dates import microseconds
+from rqr_plugin.data.time.times import DAY, Times, elapsed, read_time_columns
+from rqr_plugin.data.time.zones import Zone
 from rqr_plugin.exceptions import subjects_named, warn
 
 
@@ -38,6 +41,7 @@ class RowTimes:
     columns: tuple[Times, Times]
     origins: Origins | None
     no_origin: Bools  # by subject
+    others: tuple[Times, ...] = ()  # any further columns that were read on the same scale
 
 
 def read_row_times(
@@ -46,13 +50,15 @@ def read_row_times(
     subjects: RowSubjects,
     faults: Faults,
     known: Origins | None = None,
+    others: Sequence[Hashable] = (),
 ) -> RowTimes:
     """Read the times. Subjects keep their ``known`` origins, unless a column gives others."""
     origin, named = schema.origin, schema.origin_col
     names = [schema.start_col, schema.stop_col, *([named] if named in table.df.columns else [])]
-    (start, stop, *given), kind = read_time_columns(
-        [table[name] for name in names], subjects, faults, plain=means_plain_numbers(origin)
-    )
+    columns = [table[name] for name in (*names, *others)]
+    read, kind = read_time_columns(columns, subjects, faults, plain=means_plain_numbers(origin))
+    start, stop, *given = read[: len(names)]
+    stop = _through_the_day(start, stop)
     if origin is None and known is None and start.digits:
         warn(
             f"Columns {start.name!r} and {stop.name!r} look like calendar dates written as "
@@ -75,7 +81,7 @@ def read_row_times(
         each = np.full(len(each), np.nan) if len(faults) > before else each
         remedy = f"They come before {named!r}, the origin. Correct one of the two."
     elif origin is not None and not isinstance(origin, str):
-        zero = shared_origin(origin, kind, start, faults)
+        zero = shared_origin(origin, start, faults)
         remedy = "They come before the origin. Give an earlier one, or remove the time before it."
     elif kind == "numbers" and (origin is None or (known is not None and known.kind != kind)):
         # Numbers given to a model of dates are days on its own scale.
@@ -100,7 +106,7 @@ def read_row_times(
         if each is None:
             ends = elapsed(ends, stop.name, remedy, subjects, faults)
     origins = None if each is None else Origins(pd.Series(each, subjects.ids), kind)
-    return RowTimes(begins, ends, (start, stop), origins, absent)
+    return RowTimes(begins, ends, (start, stop), origins, absent, tuple(read[len(names) :]))
 
 
 def means_plain_numbers(origin: Any) -> bool:
@@ -108,19 +114,36 @@ def means_plain_numbers(origin: Any) -> bool:
     return isinstance(origin, numbers.Real) and dates.from_digits(np.array([float(origin)])) is None
 
 
-def shared_origin(origin: Any, kind: str, start: Times, faults: Faults) -> float:
-    """One origin for everyone, in the units of the times."""
-    if kind == "dates" and isinstance(origin, numbers.Real) and not means_plain_numbers(origin):
-        return float(microseconds(dates.from_digits(np.array([float(origin)])))[0])
-    if isinstance(origin, datetime.date) and kind == "dates":
-        return float(microseconds(dates.from_objects(pd.Series([origin], dtype=object)))[0])
-    if isinstance(origin, numbers.Real) and kind != "dates":
-        return float(origin) * (1 if kind == "numbers" else DAY)
+def shared_origin(origin: Any, times: Times, faults: Faults) -> float:
+    """One origin for everyone, in the units and the time zone of the times."""
+    if times.kind != "dates" and isinstance(origin, numbers.Real):
+        return float(origin) * (1 if times.kind == "numbers" else DAY)
+    if times.kind == "dates" and not means_plain_numbers(origin):
+        return date_as_instant(origin, times.zone)
     faults.add(
-        f"origin is {origin}, but column {start.name!r} holds {kind}",
+        f"origin is {origin}, but column {times.name!r} holds {times.kind}",
         "Give a date for dates, and otherwise a number.",
     )
     return np.nan
+
+
+def date_as_instant(date: Any, zone: Zone | None) -> float:
+    """A date, or one such as 20160210, as `Times.values` holds it; in ``zone`` if it has none."""
+    if isinstance(date, datetime.date):
+        value = microseconds(dates.from_objects(pd.Series([date], dtype=object)))
+    else:
+        value = microseconds(dates.from_digits(np.array([float(date)])))
+    own_zone = getattr(date, "tzinfo", None) is not None
+    return float((value if zone is None or own_zone else zone.instants(value))[0])
+
+
+def _through_the_day(start: Times, stop: Times) -> Times:
+    """The stops, where a plain date after a start on that very day means the end of the day."""
+    if stop.kind != "dates" or not np.any(before := stop.values < start.values):
+        return stop
+    day_end = stop.days_later(1).values
+    same_day = before & stop.at_midnight & (start.values < day_end)
+    return replace(stop, values=np.where(same_day, day_end, stop.values))
 
 
 def _first_or_known(

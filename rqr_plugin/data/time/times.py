@@ -15,11 +15,14 @@ from rqr_plugin.data.columns.text import EMPTY, SPECIAL_MISSING, tidy
 from rqr_plugin.data.columns.values import ROUNDING, Column
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.time import dates
+from rqr_plugin.data.time.dates import microseconds
+from rqr_plugin.data.time.zones import Zone
 from rqr_plugin.exceptions import listed, subjects_named, warn
 
 # Dates and timedeltas are held in microseconds, which a float keeps exactly.
 DAY = 86_400e6
 _YEAR = 365.25 * DAY
+_HOURS = re.compile(r"\d{1,6}:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?")
 _DURATION = re.compile(r"\d+(?:\.\d+)? days?(?: \d\d:\d\d:\d\d(?:\.\d+)?)?")
 
 
@@ -32,23 +35,58 @@ class Times:
     missing: Bools
     kind: str  # "numbers", "dates" or "timedeltas"
     digits: bool = False  # dates that were written as numbers
+    zone: Zone | None = None  # if there is one, ``values`` are in UTC
+    offsets: Floats | float = np.nan  # from UTC; NaN for a date that has no zone
 
     def since(self, origin: Floats | float) -> Floats:
         """The time since an origin of the same kind; in days, unless they are plain numbers."""
         elapsed = self.values - origin
         return elapsed if self.kind == "numbers" else elapsed / DAY
 
+    @property
+    def readings(self) -> Floats:
+        """The dates as local clocks showed them."""
+        return self.values + np.nan_to_num(self.offsets)
 
-def microseconds(column: pd.Series) -> Floats:
-    """Timedeltas, or dates without a zone since 1970, as floats."""
-    ticks = column.to_numpy().astype(f"{column.dtype.kind}8[us]")
-    return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64))
+    @property
+    def at_midnight(self) -> Bools:
+        """Which values are dates at the very start of a local day."""
+        return (self.readings % DAY == 0) & (self.kind == "dates")
+
+    @property
+    def has_time_of_day(self) -> bool:
+        """Whether these are dates of which some are not at midnight."""
+        return self.kind == "dates" and bool(np.any(self.readings % DAY > 0))
+
+    def days_later(self, days: int) -> "Times":
+        """The same time of day so many dates later, even if the clocks change in between."""
+        later = self.readings + days * DAY
+        if self.zone is None:
+            return replace(self, values=later)
+        instants = self.zone.instants(later)
+        return replace(self, values=instants, offsets=later - instants)
+
+    def in_zone(self, zone: Zone) -> "Times":
+        """These dates, with any that have no zone of their own read in this one."""
+        zone, unzoned = self.zone or zone, np.isnan(self.offsets)
+        if self.kind != "dates" or not np.any(unzoned):
+            return self
+        values = np.where(unzoned, zone.instants(self.values), self.values)
+        return replace(self, values=values, zone=zone, offsets=self.readings - values)
 
 
 def read_time_columns(
-    columns: Sequence[Column], subjects: RowSubjects, faults: Faults, *, plain: bool = False
+    columns: Sequence[Column],
+    subjects: RowSubjects | Sequence[RowSubjects],
+    faults: Faults,
+    *,
+    plain: bool = False,
 ) -> tuple[list[Times], str]:
-    """Read columns on one time scale, and say their kind. If ``plain``, 20160210 is a number."""
+    """Read columns on one time scale, and say their kind. If ``plain``, 20160210 is a number.
+
+    Columns from different tables have ``subjects`` each. Dates without a time zone are read in
+    the zone of the others.
+    """
     distinct = [_distinct(column) for column in columns]
     dayfirst, doubt = dates.day_comes_first(
         _matching(found[1], dates.DATE).rename(column.name)
@@ -66,7 +104,11 @@ def read_time_columns(
     if not plain:
         read = _with_digits_as_dates(read)
         _refuse_other_digits(read, faults)
-    read = [_checked(*both, subjects, faults) for both in zip(read, columns, strict=True)]
+    each = [subjects] * len(columns) if isinstance(subjects, RowSubjects) else subjects
+    read = [_checked(*three, faults) for three in zip(read, columns, each, strict=True)]
+    if zoned := [times for times in read if times.zone is not None]:
+        zone = max(zoned, key=lambda times: times.has_time_of_day).zone
+        read = [times.in_zone(zone) for times in read if zone is not None]
 
     filled = [times for times in read if not np.isnan(times.values).all()] or read
     lead = next((times for times in filled if times.kind != "numbers"), filled[0])
@@ -113,7 +155,12 @@ def _holding(values: pd.Series, kind: type) -> pd.Series:
 def _read(column: Column, distinct: tuple[np.ndarray, pd.Series] | None, dayfirst: bool) -> Times:
     name = column.name
     if distinct is None and column.dtype.kind == "M":
-        return Times(name, microseconds(dates.usable(column.series)), column.blank, "dates")
+        instants, tz = microseconds(dates.usable(column.series)), column.series.dt.tz
+        if tz is None:
+            return Times(name, instants, column.blank, "dates")
+        offsets = microseconds(column.series.dt.tz_localize(None)) - instants
+        zone = Zone.of(tz, instants, offsets)
+        return Times(name, instants, column.blank, "dates", zone=zone, offsets=offsets)
     if distinct is None and column.dtype.kind == "m":
         return Times(name, microseconds(column.series), column.blank, "timedeltas")
     numbers, unreadable = read_numbers(column)
@@ -130,11 +177,18 @@ def _read(column: Column, distinct: tuple[np.ndarray, pd.Series] | None, dayfirs
         dated[text.index] = microseconds(dates.from_text(text, dayfirst))
     if len(objects := _holding(values, datetime.date)):
         dated[objects.index] = microseconds(dates.from_objects(objects))
-    for found in (_holding(values, datetime.timedelta), _matching(values, _DURATION)):
+    hours = _matching(values, _HOURS).map(lambda text: text + ":00" * (text.count(":") == 1))
+    for found in (_holding(values, datetime.timedelta), _matching(values, _DURATION), hours):
         durations[found.index] = microseconds(pd.to_timedelta(found))
     kinds = {"numbers": numbers, "dates": dated[codes], "timedeltas": durations[codes]}
     kind = min(kinds, key=lambda kind: np.isnan(kinds[kind]).sum())
-    return Times(name, kinds[kind], np.array([*empty, True])[codes], kind)
+    times = Times(name, kinds[kind], np.array([*empty, True])[codes], kind)
+    if kind != "dates":
+        return times
+    offsets = np.array([*map(dates.utc_offset, values), np.nan])[codes]
+    named = {str(v.tzinfo): v.tzinfo for v in objects if getattr(v, "tzinfo", None)}
+    tz = next(iter(named.values())) if len(named) == 1 else None
+    return replace(times, zone=Zone.of(tz, times.values, offsets), offsets=offsets)
 
 
 def _with_digits_as_dates(read: list[Times]) -> list[Times]:
@@ -206,3 +260,16 @@ def _checked(times: Times, column: Column, subjects: RowSubjects, faults: Faults
 
 def _shown(values: pd.Series) -> str:
     return listed(str(v).removesuffix(" 00:00:00").removesuffix(".0") for v in values.unique())
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether most of a column's values are dates or timedeltas, of any type or as text."""
+    if (distinct := _distinct(column)) is None:
+        return not column.is_numeric
+    found = [
+        isinstance(value, datetime.date | datetime.timedelta)
+        or (isinstance(value, str) and bool(dates.DATE.fullmatch(value)))
+        for value in distinct[1]
+        if value not in EMPTY
+    ]
+    return sum(found) > len(found) / 2

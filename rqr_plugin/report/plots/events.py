@@ -11,7 +11,6 @@ from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.outcomes import with_id_column
 from rqr_plugin.data.records import read_records
 from rqr_plugin.data.schema import Schema
-from rqr_plugin.estimation.exposure.follow_up import from_rows
 from rqr_plugin.exceptions import DataError
 from rqr_plugin.report.plots import style
 
@@ -35,16 +34,31 @@ def plot_events(
 
     Parameters
     ----------
-    df, event_col, start_col, stop_col, id_col, event_coding
-        As in ``RecurrentQuantileFitter.fit``.
+    df : pandas.DataFrame
+        One row for each interval (start, stop] of a subject's follow-up.
+    event_col, start_col, stop_col, id_col : str
+        The columns that say whether a row ends in an event, when it starts and stops, and whose
+        it is.
+    event_coding : "binary", "count" or list, default "binary"
+        Whether the event column is 0 or 1, a number of events, or a status with these codes for
+        an event.
     ax : matplotlib Axes, optional
         Where to draw.
-    terminal_col, terminal_coding
-        As in ``RecurrentQuantileFitter.fit``.
+    terminal_col : str, optional
+        The column that marks the row that ends in death, or gives its date.
+    terminal_coding : "binary" or list, default "binary"
+        Whether that column is 0 or 1, or a status with these codes for death.
 
     Returns
     -------
-    Axes
+    matplotlib Axes
+        The Axes that were drawn on.
+
+    Examples
+    --------
+    >>> from rqr_plugin import plot_events, simulate
+    >>> plot_events(simulate(n=20, random_state=0)).get_xlabel()
+    'time'
     """
     faults = Faults()
     schema = Schema.of(locals())
@@ -55,8 +69,7 @@ def plot_events(
         raise DataError(
             f"No subject has any follow-up. Check columns {start_col!r} and {stop_col!r}."
         )
-    n = len(ids)
-    follow_up = from_rows(n, rows.subject, rows.start, rows.stop, rows.count, deaths=records.deaths)
+    n, follow_up = len(ids), records.follow_up()
     order = np.lexsort((follow_up.exits, follow_up.counts))
     height = np.argsort(order) + 1
 
