@@ -70,7 +70,7 @@ def before(jumps: Floats) -> Floats:
 
 
 def risk_sets(follow_up: FollowUp) -> tuple[SlotRanges, Ints]:
-    """The windows as spans, and each event's slot. The slots are event times, stratum by stratum."""
+    """The windows as spans, and each event's slot. Slots are event times, stratum by stratum."""
     first, last, size = follow_up.window_first, follow_up.window_last, len(follow_up.times)
     if follow_up.n_strata == 1:
         return SlotRanges(first, last, size), follow_up.event_time
