@@ -1,6 +1,7 @@
 """Checks calibrated by simulating counts from the fitted model and fitting it again.
 
-Exposures are held as they are. So are deaths: each subject's risk is drawn given its survival.
+Exposures and weights are held as they are. So are deaths: each subject's risk is drawn given its
+survival.
 """
 
 from collections import Counter
@@ -9,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints, chunks
-from rqr_plugin.checks.samples import Counts, all_counts, levelled, sampled
+from rqr_plugin.checks.samples import Counts, all_counts, in_common_exposure, sampled
 from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.estimation.estimator import Estimate
 from rqr_plugin.estimation.levels import CENTRAL
@@ -24,7 +25,7 @@ from rqr_plugin.model.assembly import build_estimator
 from rqr_plugin.model.fitted import Model
 
 REPLICATES = 99
-# If this many of the first few are as extreme as the data, the rest are not worth fitting.
+# If `_SETTLED` of the `_FIRST` simulations are as extreme as the data, the check has passed.
 _FIRST, _SETTLED = 19, 4
 _MOST_BINS = 20
 
@@ -51,12 +52,15 @@ class CountFit:
     curves: Floats
     cells: Cells
     bins: Ints
-    central: slice  # the levels at which crossings are counted
+    central: slice  # the quantiles at which crossings are counted
+
+    def _by_bin(self, values: Floats) -> Floats:
+        places = self.bins.searchsorted(self.data.counts, "right") - 1
+        return np.bincount(places, values, len(self.bins))
 
     def observed(self) -> Floats:
         """The number of subjects in each bin."""
-        places = self.bins.searchsorted(self.data.counts, "right") - 1
-        return np.bincount(places, self.data.weights, len(self.bins))
+        return self._by_bin(self.data.weights)
 
     def _cells(self, data: Counts, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The expected count at both ends of each subject's cells, and their masses."""
@@ -99,7 +103,12 @@ class CountFit:
 
     def statistics(self) -> Floats:
         """The Freeman-Tukey distance of the rootogram, and the mean crossing."""
-        misfit = 4 * np.sum((np.sqrt(self.observed()) - np.sqrt(self.expected())) ** 2)
+        observed, squared = self.observed(), self.data.weights**2 / self.data.copies
+        # Sampling weights multiply a bin's variance by their typical size in it, which may depend
+        # on the count. One subject of the usual weight is added, for the bins that are empty.
+        usual = squared.sum() / observed.sum()
+        inflation = (self._by_bin(squared) + usual**2) / (observed + usual)
+        misfit = 4 * np.sum((np.sqrt(observed) - np.sqrt(self.expected())) ** 2 / inflation)
         return np.array([misfit, self.crossing()[1]])
 
     def fitted_to(self, data: Counts) -> "CountFit":
@@ -107,14 +116,16 @@ class CountFit:
         size = len(self.refit.estimator.X)
         totals = (np.bincount(data.subjects, each, size) for each in (data.weights, data.counts))
         self.refit.require_information(*totals)
-        solution = self.refit.estimator.fit_counts(*data, nearby=self.curves)
+        solution = self.refit.estimator.fit_counts(
+            data.subjects, data.evidence, data.weights, nearby=self.curves
+        )
         if not solution.converged:
             raise ReplicateFailure("did not converge")
         return replace(self, data=data, curves=solution.curves)
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         """The statistics of one simulated data set."""
-        # Subjects that shared a weight had the same count, but their copies need not.
+        # The subjects behind one frequency weight share a count, but their simulated ones differ.
         data = self.data.one_by_one()
         bottom, top, masses = self._cells(data, slice(None))
         cell = np.sum(masses.cumsum(axis=1)[:, :-1] < rng.random((len(top), 1)), axis=1)
@@ -132,7 +143,7 @@ class CountChecks:
     shown: CountFit  # whose rootogram is drawn
     crossing_share: float
     sample: int | None  # how many subjects were tested, if not all
-    levelled: bool
+    common_exposure: bool  # whether the counts were taken over one exposure for all
     failures: dict[str, int]
 
 
@@ -161,8 +172,8 @@ def fit_to_test(model: Model, own: CountFit) -> CountFit:
     rng = np.random.default_rng(model.settings.seed + 2)
     data = sampled(model, rng)
     if model.study.events_change_exposure:
-        data = levelled(model, data, rng)
-    elif data.weights.sum() == own.data.weights.sum():
+        data = in_common_exposure(model, data, rng)
+    elif data.copies.sum() == own.data.copies.sum():
         return own
     with one_blas_thread():
         return replace(own, bins=count_bins(data.counts, data.weights)).fitted_to(data)
@@ -185,13 +196,17 @@ def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> Count
             null = np.vstack([null, *results])
             failures.update(failed)
     p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else unknown
-    size, level = int(tested.data.weights.sum()), model.study.events_change_exposure
-    sample = size if size < own.data.weights.sum() else None
-    return CountChecks(found, p, tested if level else own, share, sample, level, failures)
+    size, common = int(tested.data.copies.sum()), model.study.events_change_exposure
+    sample = size if size < own.data.copies.sum() else None
+    return CountChecks(found, p, tested if common else own, share, sample, common, failures)
 
 
 def nearest_to_crossing(model: Model, share: float) -> tuple[Floats, Floats, Floats]:
-    """The central levels, and the mean fitted log risk there: of all, and of this share of them."""
+    """The central quantiles, and two mean curves of log risk.
+
+    The first is over all the subjects, and the second over this share of them whose quantiles are
+    nearest to crossing.
+    """
     X, weights, central = model.subjects.design.X, model.subjects.weights, _central(model)
     curves, closeness = model.curves[central], np.empty(len(X))
     for rows in chunks(len(X)):

@@ -19,6 +19,7 @@ from scipy.special import betainc
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.checks.histories import gap_positions, place_events
+from rqr_plugin.checks.scores import variance_weights
 from rqr_plugin.estimation.likelihood.counts import LEAST_DISPERSION, MOST_DISPERSION
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.memory import once_per_model
@@ -116,7 +117,7 @@ def _equation(
     """Sum the terms of the subjects ``who``. ``expected`` is shaped (dispersions, subjects)."""
     subjects, residuals = model.subjects, observed - expected
     weights, copies = subjects.weights[who], subjects.copies[who]
-    squared = weights**2 / copies
+    squared = variance_weights(subjects)[who]
     # A few subjects may agree by chance, so they get at least the variance of Poisson events.
     least = poisson_variance @ squared * min(1.0, FEW_SUBJECTS / copies.sum())
     error = np.sqrt(np.maximum(residuals**2 @ squared, max(least, 1e-12)))
@@ -146,8 +147,7 @@ def squared_difference_of_halves(counts: Ints, dispersions: Floats) -> Floats:
 
     The events are taken to lie on a circle, with Dirichlet(k) gaps. The distance from one to the
     j-th after it is then Bⱼ ~ Beta(jk, (m − j)k), and the mean is 8m·Σⱼ E(½ − Bⱼ)₊ + 2m − m².
-    That is exact at φ = 1. With few events it puts the estimate a little too far from 1, which
-    only widens the range.
+    That is exact at φ = 1.
     """
     distinct, which = np.unique(np.minimum(counts, _MOST_COUNT), return_inverse=True)
     k, means = 1 / dispersions[:, None], np.zeros((len(dispersions), len(distinct)))
@@ -184,6 +184,9 @@ def _long_scale(model: Model) -> EstimatingEquation | None:
 
     m = counts[who]
     expected = squared_difference_of_halves(m, _TRIED)
+    # Follow-up is a line and not a circle, which lowers the mean by about (1 − φ²)/6. Above 1 that
+    # holds only for many events, and leaving it out errs towards a wider range.
+    expected -= np.maximum(1 - _TRIED[:, None] ** 2, 0) / 6
     expected -= hidden[who] * squared_difference_of_halves(straddling[who], _TRIED)
     # The baseline is fitted to these events, and so takes up each subject's share of them.
     events, strata = model.subjects.weights * follow_up.counts, follow_up.strata

@@ -1,7 +1,7 @@
-"""Each subject's events on the clock of its own exposure.
+"""Where each subject's events lie, measured in its own exposure and not in time.
 
-On that clock, a subject's events are a Poisson process with the constant rate γ, whatever the
-baseline, strata, gaps and time-varying covariates. Follow-up only decides when the clock stops.
+On that scale the model takes a subject's events to have the constant rate γ, whatever the
+baseline, strata, gaps and time-varying covariates. Follow-up only decides where the scale ends.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class GammaFrailty(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Positions:
+class EventPositions:
     """Single events, sorted by subject and position, and each subject's whole exposure."""
 
     subject: Ints
@@ -122,38 +122,39 @@ def place_events(model: Model) -> PlacedEvents:
     return PlacedEvents(entry, shares, least[entry], most[entry])
 
 
-def histories(model: Model) -> Positions:
+def event_positions(model: Model) -> EventPositions:
     """Place the events. One that is known only to a day or a visit falls at random within it."""
     placed = place_events(model)
     subject = model.subjects.follow_up.event_subject[placed.entry]
-    return Positions(subject, placed.position, model.exposure)
+    return EventPositions(subject, placed.position, model.exposure)
 
 
-def gap_positions(model: Model) -> Positions:
-    """As `histories`, less the exposure that would make a Poisson process look regular.
+@once_per_model
+def gap_positions(model: Model) -> EventPositions:
+    """As `event_positions`, with the gaps cleared of what would make Poisson events look regular.
 
-    That is what an event adds to the fitted baseline just after it and, in records that keep at
-    most one event a day, the rest of its day.
+    Two things are taken out of each gap: what its opening event adds to the fitted baseline, and,
+    in records that keep at most one event a day, the rest of that event's day.
     """
     follow_up, placed = model.subjects.follow_up, place_events(model)
     subject = follow_up.event_subject[placed.entry]
     last, rest = np.roll(changes(subject), -1), np.zeros(len(subject))
-    if _one_at_a_time(follow_up, placed):
+    if _at_most_one_a_day(follow_up, placed):
         # The first event of a day comes early in it, the more so the likelier such a day is.
         rates = (follow_up.counts / np.maximum(model.exposure, 1e-100))[subject]
         chance = np.clip(rates * (placed.most - placed.least), 1e-9, 0.95)
         placed = placed._replace(share=np.log1p(-placed.share * chance) / np.log1p(-chance))
         rest = np.roll(changes(placed.entry), -1) * (placed.most - placed.position)
-    found = Positions(subject, placed.position, model.exposure)
+    found = EventPositions(subject, placed.position, model.exposure)
     waits = np.where(last, model.exposure[subject], np.roll(found.position, -1)) - found.position
-    reach, own = _own_part(model, placed)
+    reach, own = _own_share_of_baseline(model, placed)
     unseen = rest + own * np.maximum(np.minimum(reach, waits) - rest, 0.0)
     position = found.position - (found.running_sum(unseen) - unseen)
     left = np.maximum(model.exposure - np.bincount(subject, unseen, follow_up.n), 0.0)
-    return Positions(subject, position, left)
+    return EventPositions(subject, position, left)
 
 
-def _own_part(model: Model, placed: PlacedEvents) -> tuple[Floats, Floats]:
+def _own_share_of_baseline(model: Model, placed: PlacedEvents) -> tuple[Floats, Floats]:
     """The exposure left in each event's piece of the baseline, and its subject's share so far.
 
     A piece's rate is proportional to its events, so that share of the rate is the subject's own.
@@ -163,28 +164,43 @@ def _own_part(model: Model, placed: PlacedEvents) -> tuple[Floats, Floats]:
     subject, window = follow_up.event_subject[placed.entry], follow_up.event_window[placed.entry]
     strata, times = follow_up.strata[subject], follow_up.times[follow_up.event_time[placed.entry]]
     low, high = (baseline.mean_at(t, strata) for t in (follow_up.event_since[placed.entry], times))
-    level = low + placed.share * (high - low)
+    mean = low + placed.share * (high - low)
     # The strata's means are laid end to end, so that one search serves them all.
     apart = 2 * baseline.mean.max()
     edges = baseline.mean + apart * baseline.timeline.strata
     piece = np.minimum(
-        edges.searchsorted(level + apart * strata), baseline.timeline.bounds[1:][strata] - 1
+        edges.searchsorted(mean + apart * strata), baseline.timeline.bounds[1:][strata] - 1
     )
     if model.subjects.follow_up.event_since is None:
         closes = (times == follow_up.window_stop[window]) & ~follow_up.final[placed.entry]
         window = window + closes
-        level = np.where(closes, baseline.mean_at(follow_up.window_start[window], strata), level)
-    reach = (baseline.mean[piece] - level) * baseline.rate_ratios(follow_up.window_z)[window]
+        mean = np.where(closes, baseline.mean_at(follow_up.window_start[window], strata), mean)
+    reach = (baseline.mean[piece] - mean) * baseline.rate_ratios(follow_up.window_z)[window]
     order, weights = np.arange(len(piece)), model.subjects.weights[subject]
     so_far = 1 + order - np.maximum.accumulate(order * (changes(subject) | changes(piece)))
     return reach, so_far * weights / np.bincount(piece, weights)[piece]
 
 
-def _one_at_a_time(follow_up: FollowUp, placed: PlacedEvents) -> bool:
-    """Whether same-day events are rare. By chance they are half as common as next-day ones."""
+def _at_most_one_a_day(follow_up: FollowUp, placed: PlacedEvents) -> bool:
+    """Whether same-day pairs of events are far fewer than chance: half the next-day pairs."""
     if follow_up.event_since is not None:
         return False
     entry, _, least, most = placed
     follows = (changes(entry) & ~changes(follow_up.event_subject[entry]))[1:]
     next_day = follows & (least[1:] - most[:-1] < (most - least)[1:] / 2)
     return bool(np.sum(follow_up.event_count - 1) <= 0.1 * next_day.sum())
+
+
+def times_show_gaps(model: Model) -> bool:
+    """Whether events are timed finely enough, beside the gaps between them, to measure those.
+
+    Totals, counts at visits and counts by year are not.
+    """
+    follow_up = model.subjects.follow_up
+    if follow_up.all_events_final or model.study.counts_at_visits:
+        return False
+    placed = place_events(model)
+    subject = follow_up.event_subject[placed.entry]
+    rates = follow_up.counts[subject] / np.maximum(model.exposure[subject], 1e-100)
+    # The events that its subject would expect in the span that each event is known to.
+    return bool(np.median(rates * (placed.most - placed.least)) < 0.5)

@@ -1,10 +1,10 @@
 """Whether the subjects who leave the study are at another risk than those who stay.
 
-At a few landmarks in time since entry, each subject still watched has an estimate ρ of its log
+At a few landmarks in time since entry, each subject still followed has an estimate ρ of its log
 frailty, from its events so far. The score is Σ ρ·dM, where dM is 1 if the subject leaves before the
 next landmark, less the Nelson-Aalen hazard of leaving. Both are adjusted for the covariates, the
-stratum and the time of entry. An exit that the fit allows for, by a declared death or at an
-event, is not leaving: it only ends the chance to leave.
+stratum and the time of entry. An exit whose dependence on risk the fit allows for, by a terminal
+event or at a recurrent one, does not count as leaving: it only ends the time at risk of leaving.
 """
 
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.checks.histories import histories
-from rqr_plugin.checks.scores import z_test
-from rqr_plugin.estimation.exposure.follow_up import FollowUp
+from rqr_plugin.checks.histories import event_positions
+from rqr_plugin.checks.scores import variance_weights, z_test
+from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 
@@ -33,31 +33,47 @@ class Leaving:
     z: float
     p: float
     groups: Floats
+    leavers: float = 0.0  # how many subjects leave before others
 
 
-def _events_may_end_follow_up(model: Model) -> bool:
-    """Whether the fit allows for that. Time off after an event can outlast follow-up, too."""
+def allows_for_terminal_events(model: Model) -> bool:
+    """Whether the curves allow for the terminal event's dependence on risk.
+
+    They do not while its link to risk is held at 0, and the naive method's never do.
+    """
+    settings = model.settings
+    return model.terminal is not None and not settings.unlinked and settings.method != "naive"
+
+
+def _allows_for_exits_at_events(model: Model) -> bool:
+    """Whether the curves allow for follow-up that ends on an event.
+
+    Only the joint baseline does, unless that happens because time off risk outlasts follow-up.
+    """
     follow_up = model.subjects.follow_up
-    if follow_up.all_events_final or follow_up.event_since is not None:
+    if follow_up.all_events_final or model.study.counts_at_visits:
         return False
-    joint = model.settings.baseline == JOINT
-    return follow_up.gaps or (joint and model.study.events_end_follow_up)
+    if model.study.events_end_follow_up:
+        return model.settings.baseline == JOINT and model.settings.method != "naive"
+    return follow_up.gaps or bool(np.any(follow_up.exits > follow_up.ends))
 
 
 class _Hazard:
     """The hazard of leaving, which jumps at ``times``. ``slot`` is each leaver's place in them."""
 
-    def __init__(self, follow_up: FollowUp, weights: Floats, at_events: bool) -> None:
+    def __init__(self, model: Model) -> None:
+        follow_up, weights = model.subjects.follow_up, model.subjects.weights
         self._follow_up, everyone = follow_up, np.arange(follow_up.n)
-        ends, left = self._since_entry(follow_up.ends, everyone), ~follow_up.died
+        died = follow_up.died & allows_for_terminal_events(model)
+        ends, left = self._since_entry(follow_up.ends, everyone), ~died
         # With rounded times, nobody can be seen to leave on the day of another kind of exit.
-        spared = np.flatnonzero(follow_up.died)
-        when = ends[spared]
-        if at_events:
+        other_exits = np.flatnonzero(died)
+        when = ends[other_exits]
+        if _allows_for_exits_at_events(model):
             left[follow_up.event_subject[follow_up.final]] = False
-            counted = ~(follow_up.final & follow_up.died[follow_up.event_subject])
+            counted = ~(follow_up.final & died[follow_up.event_subject])
             whose, times = follow_up.event_subject[counted], follow_up.event_time[counted]
-            spared = np.append(spared, whose)
+            other_exits = np.append(other_exits, whose)
             when = np.append(when, self._since_entry(follow_up.times[times], whose))
 
         self.times = np.unique(ends[left])
@@ -68,7 +84,7 @@ class _Hazard:
         )
         tied = np.isin(when, self.times)
         slot = self.times.searchsorted(when[tied])
-        self._owner = np.append(owner, spared[tied])
+        self._owner = np.append(owner, other_exits[tied])
         self._first, self._last = np.append(first, slot + 1), np.append(last, slot)
         own = weights[self._owner]
         at_risk = np.cumsum(
@@ -77,9 +93,11 @@ class _Hazard:
         self.slot = np.where(left, self.times.searchsorted(ends), size - 1)
         leavers = np.bincount(self.slot, weights, size)
         # Where all leave at once, as at the end of the study, there is nobody to compare them with.
-        compared = np.append(leavers[:-1] < at_risk[:-1] - 0.5, False)
+        half = np.min(weights / model.subjects.copies) / 2  # of the lightest subject
+        half = max(half, 1e-9 * weights.sum())
+        compared = np.append(leavers[:-1] < at_risk[:-1] - half, False)
         self.left: Bools = compared[self.slot]
-        self._cumulative = np.append(0.0, np.cumsum(compared * leavers / np.maximum(at_risk, 0.5)))
+        self._cumulative = np.append(0.0, np.cumsum(compared * leavers / np.maximum(at_risk, half)))
 
     def _since_entry(self, times: Floats, subject: Ints) -> Floats:
         follow_up = self._follow_up
@@ -106,10 +124,10 @@ def _residuals(values: Floats, Z: Floats, strata: Ints, weights: Floats) -> Floa
 def leaving(model: Model) -> Leaving:
     """Run the test. It has NaN if nearly everyone is followed to the end."""
     subjects, follow_up, weights = model.subjects, model.subjects.follow_up, model.subjects.weights
-    hazard = _Hazard(follow_up, weights, _events_may_end_follow_up(model))
+    hazard = _Hazard(model)
     if not hazard.left.any():
         return Leaving(np.nan, np.nan, np.empty((0, 3)))
-    past = histories(model)
+    past = event_positions(model)
     shape, rates = past.frailty(model)
     entries = (follow_up.entries - follow_up.origin) / (follow_up.ends.max() - follow_up.origin)
     Z = np.column_stack([model.scaling.standardise(subjects.design.X)[:, 1:], entries])
@@ -130,16 +148,18 @@ def leaving(model: Model) -> Leaving:
         risk, excess = _residuals(values, Z[who], follow_up.strata[who], own).T
         scores[who] += risk * excess * expected
         shown[who[gone]] = risk[gone] / max(np.sqrt(np.average(risk**2, weights=own)), 1e-6)
-    z, p = z_test(-scores, weights, subjects.clusters)
-    return Leaving(z, p, _by_period(hazard, shown, weights) if np.isfinite(p) else np.empty((0, 3)))
+    z, p = z_test(-scores, subjects)
+    groups = _by_period(hazard, shown, subjects) if np.isfinite(p) else np.empty((0, 3))
+    return Leaving(z, p, groups, float(subjects.copies @ hazard.left))
 
 
-def _by_period(hazard: _Hazard, risks: Floats, weights: Floats) -> Floats:
-    times, weights = hazard.times[hazard.slot[hazard.left]], weights[hazard.left]
+def _by_period(hazard: _Hazard, risks: Floats, subjects: Subjects) -> Floats:
+    times, weights = hazard.times[hazard.slot[hazard.left]], subjects.weights[hazard.left]
     count = int(np.clip(len(times) // 15, 1, _SHOWN))
     period = np.unique(
         np.quantile(times, np.arange(1, count) / count).searchsorted(times), return_inverse=True
     )[1]
     sizes = np.bincount(period, weights)
     means = [np.bincount(period, weights * each) / sizes for each in (times, risks[hazard.left])]
-    return np.column_stack([*means, 1 / np.sqrt(sizes)])
+    variances = np.bincount(period, variance_weights(subjects)[hazard.left]) / sizes**2
+    return np.column_stack([*means, np.sqrt(variances)])

@@ -12,6 +12,7 @@ from rqr_plugin.model.fitted import Model
 
 COUNTS, FOLLOW_UP, SHAPE = "counts", "follow-up", "baseline shape"
 CROSSED, STEADY = "crossing", "steady risk"
+CHECKS = (COUNTS, FOLLOW_UP, SHAPE, CROSSED, STEADY)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Whether a subject's events are a Poisson process, as the estimator takes them to be.
+"""Whether a subject's events are a Poisson process, as the estimator takes them to be by default.
 
 If they are, then once a subject has had N events in the exposure e, their positions u₁ … u_N are
 uniform on (0, e) and say nothing more about the next. Two summaries of them have mean 0:
@@ -9,6 +9,8 @@ uniform on (0, e) and say nothing more about the next. Two summaries of them hav
 Each score is ∫ H·(dN − r·de), with r the mean risk given N and e. Its mean is 0 if r is right,
 however follow-up depends on past events. It is also 0 for any r, as long as follow-up depends
 only on the risk and on the number of events.
+
+A fit with another dispersion is checked against the two estimates of dispersion.py instead.
 """
 
 from dataclasses import dataclass
@@ -17,9 +19,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from rqr_plugin.arrays import Bools, Floats, Ints, changes, chunks
-from rqr_plugin.checks.dispersion import dispersion_range
+from rqr_plugin.checks.dispersion import DispersionRange, dispersion_range
 from rqr_plugin.checks.histories import gap_positions
-from rqr_plugin.checks.scores import LEAST_SUBJECTS, worst_of, z_test
+from rqr_plugin.checks.scores import LEAST_SUBJECTS, worst_of
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.memory import once_per_model
 
@@ -35,13 +37,13 @@ _SLIGHT_FACTOR = 1.4
 
 # A failure is clear if it is this significant, and H at events is this many of its standard
 # deviations from what is expected. In large data, the first alone would catch trifles.
-_CLEAR_LEVEL = 0.001
+_CLEAR_P = 0.001
 _CLEAR_SIZE = 0.1
 
 _POWER = 3
 _SPREADS = np.array([_POWER / (_POWER + 1) / np.sqrt(2 * _POWER + 1), 1.0])  # of each H
 _NODES = 10
-_SPIKE = np.array([0, 0.05, 0.5])  # in mean waits
+_SPIKE = np.array([0, 0.05, 0.5])  # gap times, as shares of the subject's mean gap
 
 
 @dataclass(frozen=True)
@@ -69,18 +71,18 @@ class Steadiness:
     @property
     def clear(self) -> bool:
         """Whether the departure is both beyond doubt and large enough to matter."""
-        return bool(np.any((self.p < _CLEAR_LEVEL / 2) & (np.abs(self.size) > _CLEAR_SIZE)))
+        return bool(np.any((self.p < _CLEAR_P / 2) & (np.abs(self.size) > _CLEAR_SIZE)))
 
     @property
     def slight(self) -> bool:
         """Whether any departure is too small to matter much."""
         return not np.any(np.abs(self.size) > _CLEAR_SIZE)
 
-    def departures(self, level: float) -> list[str]:
-        """How the data depart, if they do at this level."""
-        if not self.overall[1] <= level:
+    def departures(self, threshold: float) -> list[str]:
+        """How the data depart, if the p-value is at most ``threshold``."""
+        if not self.overall[1] <= threshold:
             return []
-        (short, long), shown = self.size, self.p <= level
+        (short, long), shown = self.size, self.p <= threshold
         if shown[0] and short < 0:
             return [REGULAR, DRIFT] if shown[1] and long > 0 else [REGULAR]
         # Bursts and drift each show at both scales, but most at their own.
@@ -92,7 +94,7 @@ class Steadiness:
 
 
 @dataclass(frozen=True)
-class Waits:
+class GapTimes:
     """The stretch of exposure from each event to the next, or to the end of follow-up."""
 
     subject: Ints
@@ -105,8 +107,8 @@ class Waits:
     rate: Floats  # b
 
     @classmethod
-    def of(cls, model: Model) -> "Waits":
-        """The waits of the fitted subjects."""
+    def of(cls, model: Model) -> "GapTimes":
+        """Those of the fitted subjects."""
         past = gap_positions(model)
         subject, (shape, rates) = past.subject, past.frailty(model)
         ended = ~np.roll(changes(subject), -1)
@@ -121,7 +123,7 @@ class Waits:
         return np.array([short, np.sqrt(12 / number) * (self.total[rows] / at - number / 2)])
 
     def scores(self) -> Floats:
-        """∫ H·(dN − r·de) over each wait, shaped (scales, waits)."""
+        """∫ H·(dN − r·de) over each gap, shaped (scales, gaps)."""
         found = np.empty((2, len(self.start)))
         nodes, masses = np.polynomial.legendre.leggauss(_NODES)
         for rows in chunks(len(self.start)):
@@ -136,7 +138,7 @@ class Waits:
         return found
 
     def by_length(self, edges: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Observed and expected events by −log V: about the wait over the subject's mean wait."""
+        """Observed and expected events by −log V: about the gap over the subject's mean gap."""
         own, lengths = weights[self.subject], self.number * np.log(self.stop / self.start)
         reached = []
         for edge in edges:
@@ -145,7 +147,7 @@ class Waits:
         return np.histogram(lengths, edges, weights=own * self.ended)[0], np.diff(reached)
 
     def spike(self, weights: Floats) -> bool:
-        """Whether the shortest waits are clearly over twice as much in excess as the next."""
+        """Whether observed over expected is clearly halved after the very shortest gaps."""
         (first, later), expected = self.by_length(_SPIKE, weights)
         matching = later * expected[0] / max(expected[1], 1e-9)
         return bool(first > 2 * matching + 2 * np.sqrt(first))
@@ -171,22 +173,23 @@ def steadiness(model: Model) -> Steadiness:
     if follow_up.all_events_final or np.sum(follow_up.counts > 1) < LEAST_SUBJECTS:
         return Steadiness(*np.full((3, 2), np.nan))
     if not model.law.is_poisson:
-        return _against_own_dispersion(model)
-    waits = Waits.of(model)
-    scores = [weights * np.bincount(waits.subject, each, follow_up.n) for each in waits.scores()]
+        found = dispersion_range(model)
+        assert found is not None
+        return _against_dispersion(found, model.law.dispersion)
+    gaps = GapTimes.of(model)
+    scores = weights * [np.bincount(gaps.subject, each, follow_up.n) for each in gaps.scores()]
     # A row's copies share one history, so they count once. Shared frailty in a cluster leaves the
     # scores uncorrelated, since each has mean 0 at any risk.
-    z, p = np.transpose([z_test(each, np.ones(follow_up.n), None) for each in scores])
-    repeats = np.sum(weights[waits.subject] * waits.ended)
-    return Steadiness(z, p, np.sum(scores, axis=1) / repeats / _SPREADS, waits.spike(weights))
+    z = scores.sum(axis=1) / np.sqrt(np.sum(scores**2, axis=1) + 1e-300)
+    repeats = np.sum(weights[gaps.subject] * gaps.ended)
+    size = scores.sum(axis=1) / repeats / _SPREADS
+    return Steadiness(z, 2 * ndtr(-np.abs(z)), size, gaps.spike(weights))
 
 
-def _against_own_dispersion(model: Model) -> Steadiness:
-    """Whether each scale's estimate of the dispersion agrees with the one that the fit assumes."""
-    found, own = dispersion_range(model), model.settings.dispersion
-    assert found is not None
+def _against_dispersion(found: DispersionRange, dispersion: float) -> Steadiness:
+    """Whether each scale's estimate agrees with this dispersion."""
     z, size = np.full((2, 2), np.nan)
-    tolerated = sorted((own ** (1 - _TOLERATED), own ** (1 + _TOLERATED)))
+    tolerated = sorted((dispersion ** (1 - _TOLERATED), dispersion ** (1 + _TOLERATED)))
     for scale, equation in enumerate((found.short, found.long)):
         if equation is not None and equation.subjects >= LEAST_SUBJECTS:
             nearest = np.clip(equation.estimate, *tolerated)
@@ -195,10 +198,18 @@ def _against_own_dispersion(model: Model) -> Steadiness:
     return Steadiness(z, 2 * ndtr(-np.abs(z)), size)
 
 
-def washout(model: Model) -> float:
-    """About how long the bursts last, on the data's scale of time.
+def agreed_dispersion(model: Model) -> float | None:
+    """A dispersion that both scales agree on, with which the check would pass; if there is one.
 
-    Their tails run past the peak of the excess, and too long a washout costs only precision.
+    Without the short scale, a dispersion above 1 cannot be told from drift, and none is offered.
     """
-    lengths = np.maximum(model.subjects.follow_up.lengths, 1e-100)
-    return 1.5 * Waits.of(model).peak(model.exposure / lengths, model.subjects.weights)
+    found = dispersion_range(model)
+    if found is None or found.long is None or (found.short is None and found.long.estimate > 1):
+        return None
+    estimates = [each.estimate for each in (found.short, found.long) if each is not None]
+    if found.from_few_subjects or max(estimates) > 2 * min(estimates):
+        return None
+    middle = float(f"{np.exp(np.mean(np.log(estimates))):.2g}")
+    if abs(np.log(middle / model.law.dispersion)) < np.log(_SLIGHT_FACTOR) / 2:
+        return None
+    return middle if _against_dispersion(found, middle).overall[1] > 2 * _FAILS else None

@@ -1,9 +1,10 @@
 """Whether each covariate's effect is the same early and late, as one shared baseline has it.
 
-With g(t) the share of the stratum's baseline that has passed, a subject's lateness is
-s = ∫ g·(dN − r·de), and the score for a covariate is Σ x·s. The risk r is the one that the fit's
-baseline uses: the posterior mean if it is joint, and count/exposure if not. So the test holds
-wherever that baseline does. What the fitted parameters take up is regressed out of the score.
+With g(t) the share of the stratum's baseline that has passed, s = ∫ g·(dN − r·de) measures how
+late a subject's events came, and the score for a covariate is Σ x·s. The risk r is the one that
+the fit's baseline uses: the posterior mean if it is joint, and count/exposure if not. So the test
+holds wherever that baseline does.
+The part of the score that the fitted parameters explain is regressed out.
 """
 
 from dataclasses import dataclass
@@ -13,13 +14,13 @@ import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, chunks
 from rqr_plugin.checks.histories import with_spans
-from rqr_plugin.checks.scores import z_test
+from rqr_plugin.checks.scores import variance_weights, z_test
 from rqr_plugin.estimation.exposure.baseline import locate_windows
 from rqr_plugin.estimation.risk.posterior import posterior_mean
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 
-PASSED = np.linspace(0, 1, 41)
+BASELINE_SHARES = np.linspace(0, 1, 41)
 
 
 def _posterior_events(model: Model) -> Floats:
@@ -38,7 +39,7 @@ class Timing:
 
     @cached_property
     def _whole(self) -> Floats:
-        """Each subject's stratum's baseline at its end."""
+        """For each subject, the last value of its stratum's baseline."""
         baseline = self.model.baseline
         return baseline.mean[baseline.timeline.bounds[1:] - 1][self.model.subjects.follow_up.strata]
 
@@ -79,13 +80,13 @@ class Timing:
         if follow_up.all_events_final or not X.shape[1]:
             return np.full(X.shape[1], np.nan), np.full(X.shape[1], np.nan)
         late = self._excess(sum(self._events) / 2, sum(self._windows[:2]) / 2)
-        level = self._excess(1.0, 1.0)
-        level[np.abs(level) < 1e-7] = 0.0
+        in_all = self._excess(1.0, 1.0)
+        in_all[np.abs(in_all) < 1e-7] = 0.0
         varying = [
             self._excess(z[follow_up.event_window], z) / max(z.std(), 1e-100)
             for z in (follow_up.window_z - follow_up.window_z.mean(axis=0)).T
         ]
-        columns = np.column_stack([X * late[:, None], X * level[:, None], *varying, late, level])
+        columns = np.column_stack([X * late[:, None], X * in_all[:, None], *varying, late, in_all])
         # Each stratum has a scale and a trend of its own.
         leverage = np.zeros(follow_up.n)
         for _ in range(2):
@@ -99,23 +100,23 @@ class Timing:
         root = np.sqrt(weights)[:, None]
         fitted = np.where(np.abs(fitted) > 1e-9, fitted, 0.0)
         scores = scores - fitted @ np.linalg.lstsq(fitted * root, scores * root, rcond=1e-8)[0]
-        z, p = np.transpose(
-            [z_test(each, weights, subjects.clusters, leverage) for each in scores.T]
-        )
+        leverage *= weights / subjects.copies
+        z, p = np.transpose([z_test(each, subjects, leverage) for each in scores.T])
         return z, p
 
     def excess_by_time(self, members: Bools) -> tuple[Floats, Floats]:
-        """A group's share of its events by each of `PASSED` less that expected, and its error."""
+        """At each of `BASELINE_SHARES`, a group's excess share of its events, and its error."""
         follow_up, weights = self.model.subjects.follow_up, self.model.subjects.weights * members
+        squared = variance_weights(self.model.subjects) * members
         low, high, expected = self._windows
         expected = expected * weights[follow_up.window_subject]
-        events, level = max(float(weights @ follow_up.counts), 1.0), self._excess(1.0, 1.0)
-        excess, errors = np.zeros((2, len(PASSED)))
-        for place, point in enumerate(PASSED[1:-1], 1):
+        events, in_all = max(float(weights @ follow_up.counts), 1.0), self._excess(1.0, 1.0)
+        excess, errors = np.zeros((2, len(BASELINE_SHARES)))
+        for place, point in enumerate(BASELINE_SHARES[1:-1], 1):
             passed = _share_below(low, high, point)
             own = self._excess(_share_below(*self._events, point), passed)
-            own -= level * (expected @ passed) / max(expected.sum(), 1e-300)
-            excess[place], errors[place] = weights @ own, np.sqrt(weights @ own**2)
+            own -= in_all * (expected @ passed) / max(expected.sum(), 1e-300)
+            excess[place], errors[place] = weights @ own, np.sqrt(squared @ own**2)
         return excess / events, errors / events
 
 

@@ -1,14 +1,13 @@
-"""How far the data pull curves from being flat, and how far chance would: a score test.
+"""A score test that some contrasts are flat, from a fit in which they are held so.
 
-The model is fitted with some contrasts held flat, which only changes the smoother from S to S₀.
-If they are flat, the raw curves b at that fit are flat too, but for noise. So the pull
+Holding them flat only changes the smoother from S to S₀. If they are flat, the unsmoothed curves b
+at that fit are flat too, but for noise. So the first step that the free iteration would take,
 
     r = (S − S₀)·b,
 
-which is the first step that the free iteration would take, has mean 0. It is a sum over subjects,
-whose terms follow from the derivative at the null fit, and its reference comes from flipping their
-signs. All is worked out under the null, so the test holds its level where a free fit's bootstrap
-does not.
+has mean 0. It is a sum over subjects, whose terms follow from the derivative at the null fit, and
+its null distribution comes from flipping their signs. All is worked out under the null, so the
+test holds its size where the bootstrap of a free fit does not.
 """
 
 from dataclasses import replace
@@ -29,7 +28,7 @@ _DAMPING = 0.01
 
 
 class FirstStep(NamedTuple):
-    """The pull, (levels, coefficients), and its draws under the null."""
+    """The step r, shaped (quantiles, coefficients), and its draws under the null."""
 
     observed: Floats
     draws: Floats
@@ -62,6 +61,6 @@ def first_step_from_flat(
     gap = derivative.gap()
     gap[np.diag_indices_from(gap)] += _DAMPING
     changes += derivative.slopes @ np.linalg.solve(gap, derivative.respond(changes))
-    pulls = (derivative.respond(changes, free) - derivative.respond(changes))[curves]
-    draws = (signs.draws @ pulls.T).reshape(-1, *shape)
+    steps = (derivative.respond(changes, free) - derivative.respond(changes))[curves]
+    draws = (signs.draws @ steps.T).reshape(-1, *shape)
     return FirstStep(free.apply(root.raw) - held.apply(root.raw), draws, root.converged)

@@ -53,5 +53,6 @@ def slope_changes(
             standard_errors(draws[:count]), 1e-300
         )
         errors[row] *= np.where(np.isnan(ratios), 1.0, ratios)
+    errors[:, model.unbounded(contrasts)] = np.nan
     estimates = np.array([change(fit.curves) for fit in fits])
     return Changes(estimates, errors, all(fit.converged for fit in fits))

@@ -82,7 +82,10 @@ def constancy_tests(
     reference: str,
     n_jobs: int | None,
 ) -> ConstancyTests:
-    """Test each row of ``contrasts`` and then all together, across these rising dispersions."""
+    """Test each row of ``contrasts`` and then all together, across these rising dispersions.
+
+    A contrast that no events bound gets NaN, and is left out of the joint test.
+    """
     if reference == AUTO:
         own = list(dispersions) == [model.settings.dispersion]
         reference = BOOTSTRAP if own and bootstrap_is_sound(model) else NULL
@@ -96,7 +99,13 @@ def constancy_tests(
             if reference == BOOTSTRAP or shows_frailty_at(model, dispersion)
         }
         overall, p_values = [], []
-        for rows, entry in [*((row[None], 0) for row in contrasts), (contrasts, -1)]:
+        bounded = ~model.unbounded(contrasts)
+        alone = [(contrasts[[j]][bounded[[j]]], 0) for j in range(len(contrasts))]
+        for rows, entry in [*alone, (contrasts[bounded], -1)]:
+            if not len(rows):
+                overall.append(Constancy(*np.full(4, np.nan)))
+                p_values.append([np.nan] * len(dispersions))
+                continue
             tested = {dispersion: source.curves(rows) for dispersion, source in sources.items()}
             found = [
                 statistic(*tested[each]).entry(entry) if each in tested else NOTHING_TO_TEST

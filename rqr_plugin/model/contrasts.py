@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from formulaic.utils.constraints import LinearConstraints
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.exceptions import listed, nearest
+
+_EXPONENT = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)[eE][+-]?\d{1,2}(?![\w.])")
 
 
 class Contrasts(NamedTuple):
@@ -42,6 +45,8 @@ def _parse(expression: str, names: Sequence[str]) -> tuple[Floats, float]:
     anyone = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
     pattern = rf"`({anyone})`|(?<![\w.])({anyone})(?![\w.\[(])"
     plain = re.sub(pattern, lambda found: f" {aliases[found[1] or found[2]]} ", expression)
+    # It would also take the sign in 1e-3 for a subtraction.
+    plain = _EXPONENT.sub(lambda found: f"{Decimal(found[0]):f}", plain)
     try:
         parsed = LinearConstraints.from_spec(plain, variable_names=list(aliases.values()))
     except KeyError as unknown:

@@ -34,11 +34,11 @@ def frailty_score(subjects: Subjects, dispersion: float = 1.0) -> tuple[float, f
     """
     follow_up, weights = subjects.follow_up, subjects.weights
     x = window_covariates(follow_up, subjects.design.X, weights).values
-    moments = None
+    study, moments = StudyDesign.of(subjects), None
     if follow_up.only_totals or follow_up.event_since is not None:
         by_window = poisson_expected(follow_up, x, weights)
     else:
-        adaptive = StudyDesign.of(subjects).risk_sets_may_follow_events
+        adaptive = study.risk_sets_may_follow_events
         likelihood, state = _andersen_gill(follow_up, x, weights, pool=not adaptive)
         by_window = state.expected
         if adaptive:
@@ -46,6 +46,9 @@ def frailty_score(subjects: Subjects, dispersion: float = 1.0) -> tuple[float, f
     expected = np.bincount(follow_up.window_subject, by_window)
     noise, slope, second, third = _term_moments(expected, dispersion)
     residuals = follow_up.counts - expected
+    if dispersion != 1 and (ended := study.ends_on_event(follow_up)) is not None:
+        # Just after an event, a renewal process is this far ahead of its mean on average.
+        residuals -= ended * (1 - dispersion) / 2
     terms = residuals**2 - noise - slope * residuals
 
     # A sampling weight enters a variance squared, and a frequency weight as it is.
@@ -58,7 +61,7 @@ def frailty_score(subjects: Subjects, dispersion: float = 1.0) -> tuple[float, f
         # when the score is, which takes the skew away.
         left = moments[1] / (2 * weights @ expected**2)
         to_baselines = moments[0] * np.average(per_copy, weights=weights * expected**2)
-        to_covariates, variance, third = to_covariates * left, variance * left, 0.0
+        to_covariates, variance, third = to_covariates * left, variance * left, 0 * third
     if not variance > 0:
         return 0.0, 1.0
     taken = (to_baselines + to_covariates) * (weights @ noise) / (weights @ expected)

@@ -5,9 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 
 from rqr_plugin.checks.counts import CROSSING
+from rqr_plugin.checks.leaving import allows_for_terminal_events
 from rqr_plugin.checks.results import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY, CheckResults
 from rqr_plugin.checks.steady import DRIFT
 from rqr_plugin.data.design.matrix import Design
+from rqr_plugin.model.cautions import ceiling_note
+from rqr_plugin.model.choices import _LEAST_DEATHS
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 from rqr_plugin.report.steady_risk import steady_risk_advice
@@ -23,10 +26,11 @@ def advise(found: CheckResults, model: Model, threshold: float) -> dict[str, str
         COUNTS: _counts(found, model, flagged),
         FOLLOW_UP: _follow_up(found, model, flagged[FOLLOW_UP]),
         SHAPE: _shape(found, model, flagged[SHAPE]),
-        CROSSED: _crossing(found, flagged[CROSSED]),
-        STEADY: steady_risk_advice(found.steady, model, threshold),
+        CROSSED: _crossing(found, model, flagged[CROSSED]),
+        STEADY: steady_risk_advice(model, threshold),
     }
-    if flagged[SHAPE] and DRIFT in found.steady.departures(threshold):
+    drifts = DRIFT in found.steady.departures(threshold) and model.study.ceiling is None
+    if flagged[SHAPE] and drifts:
         words[STEADY] += f' The fault under "{SHAPE}" looks like drift, so see to it first.'
     for check, (_, p) in found.tests.items():
         if np.isnan(p):
@@ -42,7 +46,7 @@ def _why_untested(check: str, model: Model) -> str:
             return (
                 "There is nothing to compare: few subjects, if any, leave early other than at an "
                 "event. The fit takes that event to have ended follow-up. If they were in fact "
-                "watched for longer, the curves are biased: add a row for that time."
+                "followed for longer, the curves are biased: add a row for that time."
             )
         return "There is nothing to compare: few subjects, if any, leave before the others."
     if check == SHAPE and len(model.names) == 1:
@@ -56,7 +60,7 @@ def _why_untested(check: str, model: Model) -> str:
 
 def _counts(found: CheckResults, model: Model, flagged: dict[str, bool]) -> str:
     counts, notes = found.counts, ""
-    if counts.levelled:
+    if counts.common_exposure:
         notes += (
             " Events change these subjects' exposure, so their counts are taken over a common one "
             "and completed from the model where it was not reached. That weakens this check."
@@ -65,6 +69,11 @@ def _counts(found: CheckResults, model: Model, flagged: dict[str, bool]) -> str:
         notes += f" It was tested on a random sample of {counts.sample:,} subjects."
     if not flagged[COUNTS]:
         return f"Observed counts agree with those predicted.{notes}"
+    if model.study.ceiling is not None:
+        return (
+            "Observed counts differ from those predicted: see the rootogram. "
+            f"{ceiling_note(model.study.ceiling)}{notes}"
+        )
     if model.subjects.varying and model.settings.baseline != JOINT:
         notes += (
             " Time-varying covariates that depend on risk itself also cause this. Their effects "
@@ -81,8 +90,14 @@ def _counts(found: CheckResults, model: Model, flagged: dict[str, bool]) -> str:
 
 
 def _follow_up(found: CheckResults, model: Model, flagged: bool) -> str:
-    subjects, declared = model.subjects, model.terminal is not None
-    besides = " The terminal event is in the model, and is not counted as leaving." * declared
+    besides, unlinked = "", model.settings.unlinked
+    if allows_for_terminal_events(model):
+        besides = " The terminal event is in the model, and is not counted as leaving."
+    elif model.terminal is not None:
+        why = (
+            f"its link to risk is held at 0 ({unlinked})" if unlinked else "this method ignores it"
+        )
+        besides = f" The terminal event counts as leaving, because {why}."
     if not flagged:
         return (
             f"No sign that length of follow-up is related to risk, given the covariates.{besides}"
@@ -92,24 +107,41 @@ def _follow_up(found: CheckResults, model: Model, flagged: bool) -> str:
         f"Subjects at higher risk are followed for {'less' if sooner else 'more'} time, given the "
         f"covariates, so the curves may be biased.{besides}"
     )
+    if model.settings.method == "naive":
+        return f"{finding} The naive method allows for no exit that depends on risk: use another."
     ended = model.study.events_end_follow_up
     if ended and sooner and model.settings.baseline != JOINT:
         return f'{finding} Events end follow-up here: fit with baseline="joint".'
+    said = [finding]
     if ended and not sooner:
-        remedy = "If the time after each subject's last event is missing, add a row for it. If not"
-    else:
-        remedy = "To allow for that"
-    if declared:
-        remedy += (
-            f", mark the other exits that depend on risk in column {subjects.schema.terminal_col!r}"
-            " too, and list their codes in terminal_coding=."
+        said.append("If the time after each subject's last event is missing, add a row for it.")
+    said += [
+        _declaring_exits(found, model),
+        "If a covariate explains who leaves, add it to formula=.",
+    ]
+    return " ".join(said)
+
+
+def _declaring_exits(found: CheckResults, model: Model) -> str:
+    """How to declare the exits as terminal events, unless their link could not be estimated."""
+    if not allows_for_terminal_events(model):
+        if found.leaving.leavers < _LEAST_DEATHS:
+            return (
+                f"Only {found.leaving.leavers:g} subjects leave early, too few for the model to "
+                "allow for: fit without them too, to see how much they matter."
+            )
+        died = model.subjects.copies @ model.subjects.follow_up.died
+        if not model.shows_frailty or (model.settings.unlinked and died >= _LEAST_DEATHS):
+            return "The counts show too little frailty for the model to allow for that."
+    if model.terminal is None:
+        return (
+            "To allow for that, mark the rows that end in death, or in drop-out that depends on "
+            "risk, in a column, and pass it as terminal_col=."
         )
-    else:
-        remedy += (
-            ", mark the rows that end in death, or in drop-out that depends on risk, in a column, "
-            "and pass it as terminal_col=."
-        )
-    return f"{finding} {remedy} If a covariate explains who leaves, add it to formula=."
+    return (
+        "To allow for that, mark the other exits that depend on risk in column "
+        f"{model.subjects.schema.terminal_col!r} too, and list their codes in terminal_coding=."
+    )
 
 
 def _grouping_column(design: Design, term: str) -> Hashable | None:
@@ -144,15 +176,17 @@ def _shape(found: CheckResults, model: Model, flagged: bool) -> str:
     )
 
 
-def _crossing(found: CheckResults, flagged: bool) -> str:
+def _crossing(found: CheckResults, model: Model, flagged: bool) -> str:
     share = (
         f"Fitted quantiles cross, by more than {CROSSING} in log risk, "
         f"for {found.counts.crossing_share:.1%} of subjects"
     )
     if not flagged:
         return f"{share}: no more than chance would give. Predictions sort them."
+    if model.study.ceiling is not None:
+        return f"{share}, more than chance would give. The ceiling on events can cause that."
     return (
         f"{share}, and they cross more than chance would give. Some effect is not linear at every "
-        'level. In formula=, give a continuous covariate a spline, as in "bs(x, df=4)", or add a '
-        "transform or an interaction."
+        'quantile. In formula=, give a continuous covariate a spline, as in "bs(x, df=4)", or add '
+        "a transform or an interaction."
     )

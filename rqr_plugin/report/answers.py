@@ -40,7 +40,7 @@ class Answers:
     """The answers for a range of quantiles."""
 
     overall: Answer  # whether any effect changes
-    by_effect: dict[str, Answer]
+    by_effect: dict[str, Answer]  # an effect that no events bound has no evidence, and NaN below
     adjusted_p: pd.Series  # across the range of dispersions, with Holm's adjustment
     test: TestResult  # as `constancy_test` gives it
     changes: pd.DataFrame  # as `effect_changes` gives it; NaN intervals without replicates

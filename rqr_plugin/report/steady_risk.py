@@ -2,34 +2,39 @@
 
 from rqr_plugin.checks.dispersion import dispersion_range
 from rqr_plugin.checks.spacing import range_to_cover
-from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Steadiness, steadiness, washout
+from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, agreed_dispersion, steadiness
+from rqr_plugin.checks.washout import burst_length, dead_time
+from rqr_plugin.model.cautions import ceiling_note
 from rqr_plugin.model.fitted import Model
 
-FINDINGS = {
+_FINDINGS = {
     BURSTS: "events come in bursts",
     REGULAR: "events are more evenly spaced than chance would have them",
     DRIFT: "subjects' risks drift, each its own way",
 }
-CONSEQUENCES = {
+_CONSEQUENCES = {
     BURSTS: "The extra noise is taken for frailty, which spreads the intercept and can tilt "
     "slopes that are truly flat.",
     REGULAR: "The fit removes more noise than there is, which narrows the intercept and can tilt "
     "slopes that are truly flat.",
-    DRIFT: "The curves then describe risk averaged over each subject's follow-up, and a "
-    "subject's own past predicts its future less well than the model says.",
+    DRIFT: "Drift tilts no slope: the curves describe risk averaged over each subject's follow-up, "
+    "though a subject's past predicts its future less well than the model says. But long bursts "
+    "look the same, and they do tilt slopes.",
 }
 
 
 def steady_risk_finding(model: Model) -> str:
     """One sentence on how the events depart from what the fit assumes, where the check fails."""
-    found = steadiness(model)
     if not model.law.is_poisson:
         return (
             f"The spacing of events does not agree with dispersion={model.law.dispersion:g}: "
             f"it suggests {_estimates(model)}."
         )
+    found = steadiness(model)
     kinds = found.departures(0.01) or found.departures(0.05)
-    findings = ", and ".join(FINDINGS[kind] for kind in kinds)
+    findings = ", and ".join(_FINDINGS[kind] for kind in kinds)
+    if model.study.ceiling is not None:
+        findings = "the records put a ceiling on them"
     return f"A subject's events are not a Poisson process: {findings}."
 
 
@@ -54,11 +59,17 @@ def few_subjects_note(model: Model) -> str:
 
 
 def _range_note(model: Model) -> str:
-    return (
-        f"The data allow a dispersion from {dispersion_range(model)} (dispersion_range_), and "
-        "constancy_test and effect_changes hold across that range. The curves and their intervals "
-        "do not: see plot(dispersion=True)."
-    )
+    """The range of dispersions, and which results hold across it."""
+    found, held = dispersion_range(model), "."
+    if range_to_cover(model) is not None:
+        held = (
+            ", and constancy_test and effect_changes hold across that range. The curves and their "
+            "intervals do not: see plot(dispersion=True)."
+        )
+    elif not model.law.is_poisson:
+        held = ". With the default dispersion, constancy_test and effect_changes hold across it."
+    allowed = f"The data allow a dispersion from {found} (dispersion_range_){held}"
+    return f"{allowed} {few_subjects_note(model)}".strip()
 
 
 def steady_risk_warning(model: Model) -> str:
@@ -66,45 +77,51 @@ def steady_risk_warning(model: Model) -> str:
     found = steadiness(model)
     if not found.fails:
         return ""
-    said = [steady_risk_finding(model) if found.clear else 'The check "steady risk" is flagged.']
-    if range_to_cover(model) is not None:
-        said += [_range_note(model), few_subjects_note(model)]
-    else:
-        said.append(f"The data allow a dispersion from {dispersion_range(model)}.")
-    return " ".join(filter(None, said))
+    finding = steady_risk_finding(model) if found.clear else 'The check "steady risk" is flagged.'
+    return f"{finding} {_range_note(model)}"
 
 
-def _remedy(kind: str, model: Model) -> str:
-    follow_up = model.subjects.follow_up
-    if kind == REGULAR:
-        return (
-            "If a subject cannot have an event for some time after one, take that time out of its "
-            "rows, as merge_episodes(df, gap=) does. No argument mends other regularity: report "
-            "ProportionalIntensityFitter's effects, which do not assume Poisson events."
+def _remedies(kinds: list[str], model: Model) -> list[str]:
+    """Only those that these data leave room for."""
+    found = []
+    if REGULAR in kinds and (gap := dead_time(model)) is not None:
+        found.append(
+            f"No event follows another within {gap:g}. If none can, give that gap to "
+            "merge_episodes, which then merges no events but takes the time out of the rows."
         )
-    if kind == DRIFT:
-        return (
-            "Pass a measured state that changes as time_varying=, or groups with their own course "
-            "as strata=. If subjects die or lapse at a known time, end their rows there, and mark "
-            "it in terminal_col=."
+    if BURSTS in kinds and (gap := burst_length(model)) is not None:
+        found.append(
+            f"If a burst is one episode, fit episodes, from merge_episodes(df, gap={gap:g}): that "
+            "is about how long the bursts last, but prefer your field's own washout."
         )
-    raised = "If an event raises the rate for longer, pass that state as time_varying=."
-    if follow_up.event_since is not None:
-        return f"Count episodes, and not single events, between visits. {raised}"
-    gap = float(f"{washout(model):.2g}")
-    return (
-        f"Fit episodes, from merge_episodes(df, gap={gap:g}): that is about how long the bursts "
-        f"last, but prefer your field's own washout. {raised}"
-    )
+    if DRIFT not in kinds and (dispersion := agreed_dispersion(model)) is not None:
+        found.append(f"For curves that allow for the spacing, fit with dispersion={dispersion:g}.")
+    if DRIFT in kinds:
+        found.append(
+            "To narrow the range, account for the drift if you can: pass a measured state that "
+            "changes as time_varying=, or groups with their own course as strata=. If rows run on "
+            "past a death or a lapse, end them there, and mark it in terminal_col=."
+        )
+    elif BURSTS in kinds:
+        found.append("If a measured state raises the rate for a time, pass it as time_varying=.")
+    return found
 
 
-def steady_risk_advice(found: Steadiness, model: Model, threshold: float) -> str:
+def steady_risk_advice(model: Model, threshold: float) -> str:
     """Which way the data depart, what that does to the curves, and what to do."""
+    found, ceiling = steadiness(model), model.study.ceiling
     kinds = found.departures(threshold)
     if not kinds:
-        return "No sign of bursts, of regular spacing, or of risks that drift."
-    words = [
-        f"{FINDINGS[kind].capitalize()}. {CONSEQUENCES[kind]} {_remedy(kind, model)}"
-        for kind in kinds
-    ]
-    return " Also: ".join(words) + " The departure is slight." * found.slight
+        if model.law.is_poisson:
+            return "No sign of bursts, of regular spacing, or of risks that drift."
+        return f"The spacing of events agrees with dispersion={model.law.dispersion:g}."
+    if ceiling is not None:
+        said = [ceiling_note(ceiling), _range_note(model)]
+    elif model.law.is_poisson:
+        said = [f"{_FINDINGS[kind].capitalize()}. {_CONSEQUENCES[kind]}" for kind in kinds]
+        said += [_range_note(model), *_remedies(kinds, model)]
+    else:
+        said = [steady_risk_finding(model), _range_note(model)]
+        if (dispersion := agreed_dispersion(model)) is not None:
+            said.append(f"Or fit with dispersion={dispersion:g}.")
+    return " ".join(said) + " The departure is slight." * found.slight

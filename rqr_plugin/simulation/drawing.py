@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Floats, Ints
-from rqr_plugin.data.faults import as_pandas
+from rqr_plugin.data.frames import as_pandas
 from rqr_plugin.exceptions import nearest
-from rqr_plugin.simulation.cohort import Cohort, by_stratum, draw_cohort
+from rqr_plugin.simulation.cohort import Cohort, draw_cohort
 from rqr_plugin.simulation.designs import DESIGNS, Curves, SimulationDesign
+from rqr_plugin.simulation.events import event_times
 from rqr_plugin.simulation.request import DEATH, LINK, Mean, Request
 from rqr_plugin.simulation.truth import Truth
 
@@ -27,6 +27,7 @@ def simulate(
     time_varying: Mapping[str, float] | None = None,
     terminal: Mapping[str, float] | None = None,
     terminal_share: float = 0.3,
+    dispersion: float = 1.0,
     random_state: Any = None,
     return_truth: bool = False,
 ) -> Any:
@@ -38,7 +39,7 @@ def simulate(
         ``"normal"``, ``"t3"`` or ``"heteroscedastic"`` for the paper's three designs, or
         ``"trial"`` for a simulated trial of hypoglycaemia. The t3 error is capped at its 0.999
         quantile, since its risk has no finite mean otherwise. Or your own function from an
-        array of levels to coefficients shaped (levels, 1 + covariates), intercept first.
+        array of quantiles to coefficients shaped (quantiles, 1 + covariates), intercept first.
     n : int, optional
         The number of subjects: by default 500, 2,003 for the trial, or one for each row of
         ``covariates``.
@@ -67,6 +68,10 @@ def simulate(
         ratios, such as ``{"log risk": 1, "x2": -0.3}``. Those left out are 0.
     terminal_share : float, default 0.3
         With ``terminal``, the share of subjects expected to die before their follow-up ends.
+    dispersion : float, default 1
+        A count's variance over its mean, given the risk, from 0.1 to 20. Below 1 a subject's
+        events are evenly spaced, and above 1 they are clumped. The gaps between them are gamma,
+        as ``RecurrentQuantileFitter(dispersion=)`` assumes, and the mean count is unchanged.
     random_state : int or numpy.random.Generator, optional
         The seed.
     return_truth : bool, default False
@@ -81,17 +86,28 @@ def simulate(
 
     Examples
     --------
+    >>> from rqr_plugin import simulate
     >>> df = simulate(time_varying={"drug": -0.7}, terminal={"log risk": 1}, random_state=0)
     >>> list(df)
     ['id', 'start', 'stop', 'event', 'death', 'x1', 'x2', 'drug']
     """
-    chosen = _choose(design)
+    chosen, n, random_state = _choose(design), _as_integer(n), _as_integer(random_state)
     covariates = None if covariates is None else as_pandas(covariates)
     if n is None:
         n = chosen.n if covariates is None else len(covariates)
     effects = {} if time_varying is None else time_varying
     request = Request(
-        chosen, n, covariates, baseline, censoring, entry, strata, effects, terminal, terminal_share
+        chosen,
+        n,
+        covariates,
+        baseline,
+        censoring,
+        entry,
+        strata,
+        effects,
+        terminal,
+        terminal_share,
+        dispersion,
     )
     rng = np.random.default_rng(random_state)
     cohort = draw_cohort(request, rng)
@@ -108,6 +124,11 @@ def simulate(
     )
 
 
+def _as_integer(value: Any) -> Any:
+    """R's whole numbers arrive as floats. Anything else is left for its own check."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _choose(design: str | Curves) -> SimulationDesign:
     if callable(design):
         return SimulationDesign(design)
@@ -118,7 +139,7 @@ def _choose(design: str | Curves) -> SimulationDesign:
 
 def _frame(request: Request, cohort: Cohort, rng: np.random.Generator) -> pd.DataFrame:
     stretches, table = cohort.stretches, cohort.table
-    stretch, last, stop = _event_times(cohort, rng)
+    stretch, last, stop = event_times(cohort, request.dispersion, rng)
     start, event = np.roll(stop, 1), np.ones(len(stop), dtype=np.int64)
     start[np.append(0, last + 1)[:-1]], event[last] = stretches.start, 0
     subject = stretches.subject[stretch]
@@ -132,19 +153,3 @@ def _frame(request: Request, cohort: Cohort, rng: np.random.Generator) -> pd.Dat
     for column, name in enumerate(request.time_varying):
         columns[name] = stretches.z(column)[stretch].astype(np.int64)
     return pd.DataFrame(columns, copy=False)
-
-
-def _event_times(cohort: Cohort, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
-    """Each row's stretch, each stretch's last row, which has no event, and each row's stop."""
-    stretches = cohort.stretches
-    rows = rng.poisson(cohort.expected) + 1
-    stretch, last = np.repeat(np.arange(len(rows)), rows), np.cumsum(rows) - 1
-    # Given its count, a stretch's event times are sorted uniform draws on the baseline's
-    # scale. Normalised sums of exponentials give those without sorting.
-    running = np.cumsum(rng.exponential(size=len(stretch)))
-    running -= np.append(0.0, running[last[:-1]])[stretch]
-    means = cohort.floor[stretch] + running / running[last][stretch] * cohort.rise[stretch]
-    stop = by_stratum(cohort.inverses, cohort.strata[stretches.subject][stretch], means)
-    stop = stop.clip(stretches.start[stretch], stretches.stop[stretch])
-    stop[last] = stretches.stop
-    return stretch, last, stop

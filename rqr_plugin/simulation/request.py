@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats, Ints
+from rqr_plugin.estimation.likelihood.counts import LEAST_DISPERSION, MOST_DISPERSION
 from rqr_plugin.exceptions import DataError, listed, nearest
 from rqr_plugin.limits import MAX_SIMULATED_ROWS
 from rqr_plugin.simulation.designs import Curves, SimulationDesign
@@ -32,6 +33,7 @@ class Request:
     time_varying: Mapping[str, float]
     terminal: Mapping[str, float] | None
     terminal_share: float
+    dispersion: float
     sample: Ints | None = None
 
     def __post_init__(self) -> None:
@@ -57,6 +59,12 @@ class Request:
             _require_effects("terminal", self.terminal, '{"log risk": 1, "x2": -0.3}')
         if not (isinstance(self.terminal_share, numbers.Real) and 0 < self.terminal_share < 1):
             raise DataError(f"terminal_share must be between 0 and 1; got {self.terminal_share!r}.")
+        dispersion = self.dispersion if isinstance(self.dispersion, numbers.Real) else np.nan
+        if not LEAST_DISPERSION <= float(dispersion) <= MOST_DISPERSION:
+            raise DataError(
+                f"dispersion must be a number from {LEAST_DISPERSION:g} to {MOST_DISPERSION:g}; "
+                f"got {self.dispersion!r}. Poisson events have 1."
+            )
 
     @property
     def size(self) -> int:
@@ -132,13 +140,13 @@ class Request:
 
 
 def evaluate(curves: Curves, taus: Floats, width: int) -> Floats:
-    """The true coefficients, shaped (levels, width)."""
+    """The true coefficients, shaped (quantiles, width)."""
     values = np.asarray(curves(taus), dtype=float)
     if values.shape != (len(taus), width) or np.isnan(values).any():
         raise DataError(
-            f"The design must turn {len(taus)} levels into numbers shaped {(len(taus), width)}, "
-            f"the intercept and then each covariate; it gave shape {values.shape}. "
-            "Build them with numpy.column_stack."
+            f"The design must turn {len(taus)} quantiles into numbers shaped "
+            f"{(len(taus), width)}, the intercept and then each covariate; it gave shape "
+            f"{values.shape}. Build them with numpy.column_stack."
         )
     return values
 
@@ -149,7 +157,7 @@ def require_rising(curves: Curves, X: Floats) -> None:
         if (X @ rise).min() < -1e-9:
             raise DataError(
                 "The design is not a quantile function: for some subjects the risk falls as the "
-                "level rises. Make the intercept steeper or the slopes flatter."
+                "quantile rises. Make the intercept steeper or the slopes flatter."
             )
 
 

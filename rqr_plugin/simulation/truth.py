@@ -36,12 +36,12 @@ class Truth:
         Parameters
         ----------
         taus : float or array-like
-            Levels strictly between 0 and 1.
+            Quantiles strictly between 0 and 1.
 
         Returns
         -------
         pandas.DataFrame
-            One row a level, one column a covariate, ``Intercept`` first.
+            One row a quantile, one column a covariate, ``Intercept`` first.
         """
         levels = as_levels(taus)
         values = evaluate(self._curves, levels, len(self._names))

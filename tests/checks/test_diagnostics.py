@@ -8,8 +8,9 @@ import pytest
 from comparisons.support.check_cases import SOUND
 from comparisons.support.designs import broken, draw, with_gaps
 from helpers import point_fit
-from rqr_plugin import DataError, MeanCumulativeFitter, simulate
+from rqr_plugin import DataError, MeanCumulativeFitter, hookimpl, simulate
 from rqr_plugin.checks import counts
+from rqr_plugin.report.diagnostics import has_panel
 
 
 def check(df, **fit_args):
@@ -110,3 +111,36 @@ def test_refits_stop_early_only_if_both_checks_clearly_pass(monkeypatch):
     p = check(draw("lognormal-5", 0, 100)[0]).summary["p"][["counts", "crossing"]]
     assert (20 * p).tolist() == pytest.approx((20 * p).round().tolist())
     assert 0.25 <= p.min() < 1
+
+
+def test_lifelines_name_for_the_data_is_taken(clean, no_refits):
+    fit = point_fit(clean)
+    assert len(fit.check_assumptions(training_df=clean, advice=False).summary) == 5
+    with pytest.raises(DataError, match="not the data"):
+        fit.check_assumptions(training_df=clean.assign(event=0))
+    with pytest.raises(TypeError, match="only one"):
+        fit.check_assumptions(clean, training_df=clean)
+
+
+def test_plugins_checks_follow_and_one_that_fails_is_named(clean, no_refits, register, capsys):
+    class Plugin:
+        @hookimpl
+        def rqr_checks(self):
+            return {"broken": lambda _: 1 / 0, "tiny": lambda _: (3.0, 0.001, "Enrol more.")}
+
+    register(Plugin(), "extra")
+    with pytest.warns(RuntimeWarning, match="'broken'.* could not be run"):
+        found = point_fit(clean).check_assumptions(show_plots=True)
+    assert found.summary["flagged"].iloc[5:].to_dict() == {"broken": False, "tiny": True}
+    printed = capsys.readouterr().out
+    assert "[WARNING] tiny (p = 0.001): Enrol more." in printed
+    assert "[n/a] broken" in printed
+    plt.close("all")
+
+
+@pytest.mark.parametrize(("case", "drawn"), [("days", True), ("visits", False), ("weights", False)])
+def test_gaps_between_events_are_drawn_only_if_the_times_show_them(case, drawn, no_refits):
+    found = SOUND[case](0, 200).fit().check_assumptions(advice=False)
+    panel = found.plot()[4]
+    assert has_panel(found, "steady risk") == bool(panel.lines) == bool(panel.get_xlabel()) == drawn
+    plt.close("all")

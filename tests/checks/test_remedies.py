@@ -11,7 +11,7 @@ from comparisons.support.check_cases import simulated
 from comparisons.support.designs import broken, cut, from_times
 from comparisons.support.histories import Process
 from helpers import point_fit
-from rqr_plugin import ProportionalIntensityFitter, merge_episodes
+from rqr_plugin import merge_episodes
 from rqr_plugin.checks import samples
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_refits")]
@@ -123,18 +123,55 @@ def test_bursts_are_mended_by_the_gap_that_is_advised():
 def test_unrecorded_time_off_is_mended_by_taking_it_out():
     drawn = simulated("time-off", 0, N, process=Process(time_off=0.1))
     df = drawn.df.assign(start=drawn.df.groupby("id")["stop"].shift(fill_value=0.0))
+    before = checked(df)
+    gap = float(re.search(r"within ([\d.]+\d)", before[1].advice["steady risk"])[1])
     with pytest.warns(UserWarning, match="Merged 0"):
-        before, after = checked(df), checked(merge_episodes(df, 0.1))
+        after = checked(merge_episodes(df, gap))
     assert_mends("steady risk", "merge_episodes", before, after, drawn.curves(TAUS))
 
 
-def test_even_spacing_leaves_the_proportional_effects_right():
+def test_even_spacing_is_mended_by_the_dispersion_that_is_advised():
     drawn = simulated("even", 0, N)
-    found = checked(drawn.df)[1]
-    assert "evenly spaced" in found.advice["steady risk"]
-    assert "ProportionalIntensityFitter" in found.advice["steady risk"]
-    effects = ProportionalIntensityFitter().fit(drawn.df, formula="x1 + x2").params_
-    assert effects.tolist() == pytest.approx([0.3, -0.5], abs=0.08)
+    before = checked(drawn.df)
+    advice = before[1].advice["steady risk"]
+    assert "merge_episodes" not in advice
+    dispersion = float(re.search(r"with dispersion=([\d.]+\d)", advice)[1])
+    after = checked(drawn.df, {"dispersion": dispersion})
+    assert_mends("steady risk", "evenly spaced", before, after, drawn.curves(TAUS))
+
+
+@pytest.mark.parametrize("dispersion", [0.6, 1.8, 3])
+def test_no_dispersion_clears_the_flag_of_drift(dispersion):
+    found = checked(simulated("drift", 0, N).df, {"dispersion": dispersion})[1]
+    assert found.summary["flagged"]["steady risk"]
+    assert "fit with dispersion" not in found.advice["steady risk"]
+
+
+@pytest.mark.filterwarnings("ignore:The link between risk", "ignore:There are only 12 terminal")
+def test_declaring_exits_does_not_clear_the_flag_unless_the_fit_allows_for_them():
+    df = simulated("plain", 0, 300).df
+    df = df[df["id"].isin(df.loc[df["stop"] == 1, "id"])]
+    early = cut(df, 0.5).groupby("id")["event"].sum()
+    ends = pd.Series(1.0, early.index)
+    ends[early.nlargest(12).index] = np.linspace(0.5, 0.7, 12)
+    df = cut(df, ends)
+    df["left"] = (df["stop"] == df["id"].map(ends)) & (df["stop"] < 1)
+    before, after = checked(df)[1], checked(df, terminal_col="left")[1]
+    assert before.summary["flagged"]["follow-up"]
+    assert "terminal_col" not in before.advice["follow-up"]
+    assert after.summary["p"]["follow-up"] == pytest.approx(before.summary["p"]["follow-up"], 0.2)
+    assert "held at 0" in after.advice["follow-up"]
+
+    naive = checked(simulated("death-2", 0, 800).df, {"method": "naive"}, terminal_col="death")[1]
+    assert naive.summary["flagged"]["follow-up"]
+
+
+def test_gaps_do_not_excuse_capped_follow_up_from_a_conditional_baseline():
+    df = simulated("capped", 0, 1000, process=Process(cap=3, time_off=0.01)).df
+    with pytest.warns(Warning, match="known to bias"):
+        found = checked(df, {"baseline": "nelson-aalen"})[1]
+    assert 'baseline="joint"' in found.advice["follow-up"]
+    assert not checked(df)[1].summary["flagged"]["follow-up"]
 
 
 @pytest.mark.parametrize(

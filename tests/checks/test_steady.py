@@ -12,7 +12,7 @@ from comparisons.support.check_cases import FAULTY, SOUND, simulated
 from helpers import point_fit
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.checks.leaving import leaving
-from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, Waits, steadiness
+from rqr_plugin.checks.steady import BURSTS, DRIFT, REGULAR, GapTimes, steadiness
 from rqr_plugin.checks.timing import Timing
 
 
@@ -21,9 +21,9 @@ def scores(fit):
     return np.hstack([steadiness(model).z, leaving(model).z, Timing(model).tests()[0]])
 
 
-def test_a_waits_scores_against_quadrature():
+def test_a_gaps_scores_against_quadrature():
     # Events at 0.2 and 0.5, and the next at 0.9, with the mean risk (1.5 + 2)/(0.7 + e).
-    wait = Waits(*(np.array([value]) for value in (0, 0.5, 0.9, True, 2.0, 0.7, 3.5, 0.7)))
+    wait = GapTimes(*(np.array([value]) for value in (0, 0.5, 0.9, True, 2.0, 0.7, 3.5, 0.7)))
     summaries = (lambda e: (0.5 / e) ** 6 - 1 / 4, lambda e: np.sqrt(6) * (0.7 / e - 1))
     expected = [
         H(0.9) - quad(lambda e, H=H: H(e) * 3.5 / (0.7 + e), 0.5, 0.9)[0] for H in summaries
@@ -104,14 +104,17 @@ def test_first_events_alone_cannot_be_tested(no_refits):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("world", "warns"), [("bursts", True), ("even", True), ("plain", False)])
-def test_the_summary_and_the_constancy_test_warn(world, warns, capsys):
+def test_the_summary_warns_and_so_does_a_test_that_assumes_poisson_events(world, warns, capsys):
     fitter = RecurrentQuantileFitter(n_bootstrap=5, n_jobs=1, random_state=0)
     fitter.fit(simulated(world, 0, 200).df).print_summary()
-    assert ("not a Poisson process" in " ".join(capsys.readouterr().out.split())) == warns
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        fitter.constancy_test(reference="bootstrap")
-    assert any("not a Poisson process" in str(each.message) for each in caught) == warns
+    printed = " ".join(capsys.readouterr().out.split())
+    assert ("not a Poisson process" in printed) == warns
+    assert ("dispersion from {:g} to {:g}".format(*fitter.dispersion_range_) in printed) == warns
+    for dispersion, expected in ((1, warns), ("auto", False)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fitter.constancy_test(reference="bootstrap", dispersion=dispersion)
+        assert any("not a Poisson process" in str(each.message) for each in caught) == expected
 
 
 @pytest.mark.slow

@@ -100,3 +100,9 @@ def test_terms():
 def test_the_intercept_has_no_constancy_test(codings):
     with pytest.raises(ValueError, match="frailty_test"):
         codings[0].constancy_test(contrast="Intercept + x1")
+
+
+@pytest.mark.parametrize("factor", ["1e-3", "1.E-3", ".1e-2", "0.0001e+1"])
+def test_a_multiple_may_have_an_exponent(factor):
+    found = Contrasts.of(f"{factor}*a - 2e1 * e", ["Intercept", "a", "e"])
+    assert found.matrix.tolist() == [[0, 0.001, -20]]

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from lifelines.exceptions import StatisticalWarning
 
+from cohorts import cohort
 from comparisons.studies import no_frailty
-from helpers import repeated
+from helpers import point_fit, repeated
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
 from rqr_plugin.estimation.comparators.poisson import poisson_expected
@@ -71,3 +73,30 @@ def test_degenerate_data_give_numbers_in_silence(world):
         statistic, p = score(data, strata=strata, **schema)
         assert np.isfinite(statistic)
         assert 0.001 < p <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"hazard": 0.5}])
+@pytest.mark.parametrize("dispersion", [0.3, 2.5])
+def test_under_a_dispersion_the_statistic_is_standard_without_frailty(dispersion, options):
+    def z(seed, spread=0.0):
+        df = cohort(200, seed, dispersion=dispersion, spread=spread, **options)
+        return frailty_score(prepare(df, Schema(), "x"), dispersion)[0]
+
+    null = [z(seed) for seed in range(25)]
+    assert abs(np.mean(null)) < 0.6
+    assert 0.5 < np.std(null) < 1.4
+    assert z(0, spread=1.0) > 2
+
+
+def test_the_score_is_continuous_in_the_dispersion():
+    subjects = prepare(cohort(200, spread=0.3), Schema(), "x")
+    assert frailty_score(subjects, 1.001) == pytest.approx(
+        frailty_score(subjects), rel=0.02, abs=1e-3
+    )
+
+
+def test_a_dispersion_with_follow_up_that_events_end_is_said_to_be_approximate():
+    fit = point_fit(cohort(150, dispersion=0.4, most=3), {"dispersion": 0.4}, formula="x")
+    with pytest.warns(StatisticalWarning, match="only approximate"):
+        fit.frailty_test()

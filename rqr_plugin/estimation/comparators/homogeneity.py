@@ -1,4 +1,4 @@
-"""The frailty score's variance when who is watched, or a covariate, may depend on past events.
+"""The frailty score's variance when the risk sets or the covariates may depend on past events.
 
 With M = N − Λ a subject's events so far less those expected, the score Σ (M² − N) is
 Σ ∫ 2·M(t−) dM(t): the Cox score for M(t−) as a covariate (Commenges and Andersen, 1995). Its
@@ -27,18 +27,18 @@ def score_moments(likelihood: PartialLikelihood, state: Evaluation) -> tuple[flo
     spans = SlotRanges(first, last, windows.size)
     gained = np.concatenate([np.zeros(len(windows.first)), follow_up.event_count])[order]
 
-    # On a span, M(t−) = level − risk·μ(t−).
+    # On a span, M(t−) = start − risk·μ(t−).
     risk, subject, mean = state.risk[window], follow_up.window_subject[window], before(hazard)
     spent = risk * spans.by_span(hazard)
     so_far = before(gained - spent)
-    level = so_far[:-1] + gained - so_far[subject.searchsorted(subject)] + risk * mean[first]
+    start = so_far[:-1] + gained - so_far[subject.searchsorted(subject)] + risk * mean[first]
     mean, share = mean[:-1], likelihood.weights[window] * risk
-    total, levels, risks = spans.by_slot(share * np.array([np.ones(len(risk)), level, risk]))
-    squares = spans.by_slot(share * np.array([level**2, level * risk, risk**2]))
-    average = (levels - mean * risks) / total
+    total, starts, risks = spans.by_slot(share * np.array([np.ones(len(risk)), start, risk]))
+    squares = spans.by_slot(share * np.array([start**2, start * risk, risk**2]))
+    average = (starts - mean * risks) / total
 
     whole = hazard @ (squares[0] - 2 * mean * squares[1] + mean**2 * squares[2])
-    own = share * (level * spans.by_span(hazard) - risk * spans.by_span(hazard * mean))
+    own = share * (start * spans.by_span(hazard) - risk * spans.by_span(hazard * mean))
     crossed = likelihood.x[:, window] @ own - state.watched @ (hazard * average)
     explained = likelihood.events @ average**2
     explained += crossed @ np.linalg.lstsq(state.information, crossed, rcond=1e-12)[0]

@@ -43,7 +43,7 @@ def poisson_expected(follow_up: FollowUp, x: Floats, weights: Floats) -> Floats:
     """Each window's expected count, for covariates ``x`` shaped (covariates, windows)."""
     timeline, subject = _timeline(follow_up, weights), follow_up.window_subject
     strata, size, window = follow_up.strata[subject], len(timeline.knots), follow_up.event_window
-    watched = [timeline.locate(t, strata) for t in (follow_up.window_start, follow_up.window_stop)]
+    observed = [timeline.locate(t, strata) for t in (follow_up.window_start, follow_up.window_stop)]
     times, since = follow_up.times[follow_up.event_time], follow_up.event_since
     since = follow_up.entries[follow_up.event_subject] if since is None else since
     # An event on a row of no length is given a sliver of time.
@@ -58,16 +58,16 @@ def poisson_expected(follow_up: FollowUp, x: Floats, weights: Floats) -> Floats:
     gains = np.maximum(np.diff(timeline.knots, append=0.0), 0.0)
     counts, expected = np.bincount(window, events, len(subject)), np.zeros(len(subject))
     for _ in range(300):
-        # Spread each count over its interval as μ rises, and divide by the risk that was watched.
+        # Spread each count over its interval as μ rises, and divide by the risk observed there.
         mean = np.cumsum(gains) - gains
         within = np.maximum(counted[1].read(mean) - counted[0].read(mean), 1e-300)
         spread = gains * np.maximum(_covering(counted[0], counted[1], events / within, size), 0.0)
-        at_risk = _covering(watched[0], watched[1], weights * risk, size)
+        at_risk = _covering(observed[0], observed[1], weights * risk, size)
         gains = np.divide(
             spread, at_risk, out=np.zeros(size), where=at_risk > 1e-12 * at_risk.max()
         )
         mean = np.cumsum(gains) - gains
-        last, expected = expected, risk * (watched[1].read(mean) - watched[0].read(mean))
+        last, expected = expected, risk * (observed[1].read(mean) - observed[0].read(mean))
         if np.abs(expected - last).max() < (1e-9 if size == 2 else 1e-4) * expected.mean():
             break
 

@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from rqr_plugin.checks.results import CHECKS
 from rqr_plugin.exceptions import DataError
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha
+from rqr_plugin.plugins.extra_checks import run_extra_checks
 from rqr_plugin.prediction.new_data import read_histories
-from rqr_plugin.report.diagnostics import Diagnostics, describe, diagnose
+from rqr_plugin.report.diagnostics import MEAN, Diagnostics, describe, diagnose
 
 
 class QuantileChecks:
@@ -22,11 +24,14 @@ class QuantileChecks:
         show_plots: bool = False,
         p_value_threshold: float = 0.05,
         show_progress: bool = False,
+        *,
+        training_df: pd.DataFrame | None = None,
     ) -> Diagnostics:
         """Check the fit, print advice and return the numbers.
 
         The checks ``counts`` and ``crossing`` fit 99 simulated data sets, or 19 if both clearly
-        pass, each of at most about 5,000 subjects. The others need no refit.
+        pass, each of at most about 5,000 subjects. The others need no refit. Any checks that
+        plugins add through the hook ``rqr_checks`` follow these.
 
         Parameters
         ----------
@@ -37,17 +42,29 @@ class QuantileChecks:
         show_plots : bool, default False
             Also draw the result.
         p_value_threshold : float, default 0.05
-            The level at which a check is flagged.
+            The p-value at or below which a check is flagged.
         show_progress : bool, default False
             Show progress bars.
+        training_df : pandas.DataFrame, optional
+            lifelines' name for ``df``.
 
         Returns
         -------
         Diagnostics
             With ``summary``, ``informative_range``, ``rootogram``, ``baseline_shape``,
             ``crossing_share``, ``steady_risk``, ``advice`` and ``plot()``.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=100, random_state=0)
+        >>> fit = RecurrentQuantileFitter(n_bootstrap=0, random_state=0).fit(df)
+        >>> list(fit.check_assumptions(advice=False).summary.index[:5])
+        ['counts', 'follow-up', 'baseline shape', 'crossing', 'steady risk']
         """
-        model = self._model
+        if df is not None and training_df is not None:
+            raise TypeError("df and training_df are two names for one argument. Give only one.")
+        model, df = self._model, training_df if df is None else df
         if df is not None:
             records, histories, _ = read_histories(model, df)
             given = pd.Series(histories.counts, records.covariates.index).reindex(
@@ -57,7 +74,8 @@ class QuantileChecks:
                 raise DataError(
                     "These are not the data that the model was fitted to. For new data, use score."
                 )
-        found = diagnose(model, check_alpha(p_value_threshold), self.n_jobs, show_progress)
+        threshold, extra = check_alpha(p_value_threshold), run_extra_checks(self, [*CHECKS, MEAN])
+        found = diagnose(model, threshold, self.n_jobs, show_progress, extra)
         if advice:
             print(describe(found, model))
         if show_plots:

@@ -93,6 +93,7 @@ class QuantileInference:
         combine = Contrasts.of(contrast, list(self._model.names))
         curves = combine(rows @ self._model.curves)
         draws = combine(rows @ self._require_draws())
+        draws[..., self._model.unbounded(combine.matrix)] = np.nan
         if kind == "normal":
             bounds = intervals.normal(curves, intervals.standard_errors(draws), self.alpha)
         elif kind == "percentile":
@@ -135,9 +136,11 @@ class QuantileInference:
         weights = averaging(self._model.settings.grid, lower, upper)
         combine = Contrasts.of(contrast, list(self._model.names))
         self._caution(lower, upper)
+        errors = intervals.standard_errors(combine(weights @ self._model.draws.curves))
+        errors[self._model.unbounded(combine.matrix)] = np.nan
         return wald_table(
             combine(weights @ self._model.curves),
-            intervals.standard_errors(combine(weights @ self._model.draws.curves)),
+            errors,
             pd.Index(combine.labels, name="covariate"),
             self.alpha,
         )
@@ -160,6 +163,7 @@ class QuantileInference:
         """
         model, combine = self._model, Contrasts.of([expression], list(self._model.names))
         errors = intervals.standard_errors(combine(model.reported_draws))
+        errors[:, model.unbounded(combine.matrix)] = np.nan
         index = pd.Index(model.taus, name="tau")
         return wald_table(combine(model.reported_curves)[:, 0], errors[:, 0], index, self.alpha)
 
@@ -197,6 +201,12 @@ class QuantileInference:
         if min(columns) < len(model.names):
             self._caution(lower, upper)
         statistic, p, _, freedom = intervals.wald(estimate[columns], draws[:, columns], self.alpha)
+        if model.without_events.affects(np.eye(len(names))[columns]).any():
+            statistic = p = np.nan
+            warn(
+                f"The term {term!r} cannot be tested: there are no events at some of its values. "
+                "Merge those with others."
+            )
         return TestResult(
             p,
             statistic,
@@ -372,8 +382,16 @@ class QuantileInference:
         Returns
         -------
         lifelines.statistics.StatisticalResult
+            One row, with the standardised score and its one-sided p-value.
         """
-        statistic, p = self._model.frailty
+        model = self._model
+        if not model.law.is_poisson and model.study.events_interrupt_follow_up:
+            lean = "frailty that is not there" if model.law.dispersion < 1 else "too little frailty"
+            warn(
+                "Events end or interrupt follow-up here. With a dispersion, this test is then only "
+                f"approximate, and tends to find {lean}. Look at the intercept's curve too."
+            )
+        statistic, p = model.frailty
         return TestResult(
             p, statistic, ["frailty"], "score test for frailty", null_hypothesis="no frailty"
         )
@@ -393,12 +411,12 @@ class QuantileInference:
         pandas.DataFrame
             One row a slope, then any time-varying covariates. Under ``average effect`` are
             ``coef``, ``se(coef)`` and ``p``. Under ``proportional intensity`` are the same with
-            robust errors, and ``model se``, which assumes no frailty.
+            robust errors, and ``model se``, which assumes no frailty and is NaN under
+            unequal sampling weights.
         """
-        fit, shown = fit_subjects(self._model.subjects), ["coef", "se(coef)", "p"]
-        names = pd.Index(
-            [*self._model.names[1:], *self._model.subjects.varying_names], name="covariate"
-        )
+        subjects = self._model.subjects
+        fit, shown = fit_subjects(subjects), ["coef", "se(coef)", "p"]
+        names = pd.Index([*self._model.names[1:], *subjects.varying_names], name="covariate")
         robust = wald_table(
             fit.coefficients, np.sqrt(np.diag(fit.robust_variance)), names, self.alpha
         )
@@ -406,10 +424,11 @@ class QuantileInference:
             self.average_effects(lower, upper).iloc[1:],
             time_varying_table(self._model, self.alpha),
         ]
+        # The model's own errors take each weight for so many subjects, which only a frequency is.
+        frequencies = np.allclose(subjects.weights, subjects.copies)
+        model_errors = np.sqrt(np.diag(fit.model_variance)) if frequencies else np.nan
         sides = {
             "average effect": pd.concat(ours[: 1 + bool(len(ours[1]))])[shown],
-            "proportional intensity": robust[shown].assign(
-                **{"model se": np.sqrt(np.diag(fit.model_variance))}
-            ),
+            "proportional intensity": robust[shown].assign(**{"model se": model_errors}),
         }
         return pd.concat(sides, axis=1)
