@@ -27,9 +27,9 @@ from rqr_plugin.model.memory import once_per_model
 # The dispersions at which the estimating equations are worked out. The eleventh is 1.
 _TRIED = np.append(np.geomspace(LEAST_DISPERSION, 1, 11), np.geomspace(1, MOST_DISPERSION, 14)[1:])
 
-# With fewer subjects with three events than this, the range is widened twice as much.
+# With fewer subjects with three events than this, the range has its widest margin.
 FEW_SUBJECTS = 30
-# An estimate from fewer subjects than this is used only if the other has as few.
+# An estimate from fewer subjects than this is not used. With neither, anything is allowed.
 _LEAST_SUBJECTS = 5
 # Two gaps are compared only if together they are this many times as long as the times' rounding,
 _LEAST_UNITS = 4
@@ -87,20 +87,25 @@ class DispersionRange(NamedTuple):
 
 @once_per_model
 def dispersion_range(model: Model) -> DispersionRange | None:
-    """The range that holds 1 and both estimates, each give or take its standard error.
+    """The range that holds 1 and both estimates, with a margin for their errors.
 
-    It is None with totals alone. One standard error is enough because a test across the range
-    adds its own margin to this one, where their squares would do.
+    It is None with totals alone. With few subjects with three events, the margin is two standard
+    errors. With more it shrinks, since a test across the range adds a far larger margin of its own.
+    The short scale keeps one standard error. The long scale needs none in the end, because it is
+    already the far bound on what spacing can explain.
     """
     subjects = model.subjects
     if subjects.follow_up.all_events_final:
         return None
     short, long = _short_scale(model), _long_scale(model)
     with_three = float(subjects.copies @ (subjects.follow_up.counts >= 3))
-    made = [each for each in (short, long) if each is not None]
-    used = [each for each in made if each.subjects >= _LEAST_SUBJECTS]
-    errors = 2 if with_three < FEW_SUBJECTS else 1
-    ends = [end for each in used for end in each.interval(errors)]
+    errors = 2 * FEW_SUBJECTS / max(with_three, FEW_SUBJECTS)
+    ends = [
+        end
+        for equation, margin in ((short, max(errors, 1)), (long, errors))
+        if equation is not None and equation.subjects >= _LEAST_SUBJECTS
+        for end in equation.interval(margin)
+    ]
     ends = ends or [LEAST_DISPERSION, MOST_DISPERSION]
     lowest, highest = _round_outwards(min(1.0, *ends), max(1.0, *ends))
     return DispersionRange(lowest, highest, short, long, with_three)

@@ -21,17 +21,16 @@ JOINT_ROW = "(joint)"
 def constancy_result(
     tests: ConstancyTests, labels: Sequence[str], statistic: str, lower: float, upper: float
 ) -> TestResult:
-    """The tests as lifelines' result. Across a range, it has the p-value at each dispersion."""
+    """The tests as lifelines' result, with the p-values at each dispersion beside it."""
     found, dispersions = tests.overall, list(tests.p_at)
-    columns = {"reject below": found.below, "reject above": found.above}
-    if across := len(dispersions) > 1:
-        columns |= {f"p at dispersion {each:g}": p for each, p in tests.p_at.items()}
+    rows, across = [*labels, JOINT_ROW], len(dispersions) > 1
     return TestResult(
         found.p,
         found.statistic,
-        [*labels, JOINT_ROW],
+        rows,
         f"{statistic} constancy test",
-        columns,
+        {"reject below": found.below, "reject above": found.above},
+        pd.DataFrame(tests.p_at, rows).rename_axis(columns="dispersion"),
         null_hypothesis=f"the effect is constant for tau from {lower:g} to {upper:g}",
         reference=tests.reference,
         replicates=tests.replicates,

@@ -25,6 +25,9 @@ from rqr_plugin.report.summary import informative_note
 MEAN = "mean function"
 _FIRST_PANELS = 3
 
+# The function that draws a panel, or the reason why these data cannot give it.
+_Panel = Callable[[Any, style.Labels], None] | str
+
 
 @dataclass(frozen=True)
 class Diagnostics:
@@ -62,8 +65,7 @@ class Diagnostics:
     crossing_share: float
     steady_risk: pd.DataFrame = field(repr=False)
     advice: dict[str, str] = field(repr=False)
-    # For each panel, the function that draws it, or the reason why these data cannot give it.
-    _panels: dict[str, Callable[[Any], None] | str] = field(repr=False)
+    _panels: dict[str, _Panel] = field(repr=False)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw every panel. The last has the model's mean over the nonparametric one.
@@ -94,13 +96,13 @@ def has_panel(checks: Diagnostics, name: str) -> bool:
     return callable(checks._panels.get(name))
 
 
-def draw_check(checks: Diagnostics, name: str, ax: Any) -> None:
+def draw_check(checks: Diagnostics, name: str, ax: Any, labels: style.Labels = style.PLAIN) -> None:
     """Draw the panel of one row of the summary, or of the mean function."""
     panel = checks._panels.get(name, "has no plot")
     if isinstance(panel, str):
         plots.plot_nothing(panel, ax)
     else:
-        panel(ax)
+        panel(ax, labels)
 
 
 def diagnose(
@@ -137,10 +139,8 @@ def diagnose(
     )
 
 
-def _panels(
-    found: CheckResults, model: Model, rootogram: pd.DataFrame
-) -> dict[str, Callable[[Any], None] | str]:
-    panels: dict[str, Callable[[Any], None] | str] = {
+def _panels(found: CheckResults, model: Model, rootogram: pd.DataFrame) -> dict[str, _Panel]:
+    panels: dict[str, _Panel] = {
         COUNTS: partial(plots.plot_rootogram, rootogram, found.counts.common_exposure),
         FOLLOW_UP: partial(plots.plot_leaving, found.leaving),
         SHAPE: partial(plots.plot_timing, found.timing, found.shape[0]),

@@ -73,7 +73,11 @@ def brief_columns(alpha: float) -> list[str]:
 
 
 class TestResult(StatisticalResult):
-    """lifelines' result, with extra columns, its rows in order and its text escaped."""
+    """lifelines' result, with extra columns, its rows in order and its text escaped.
+
+    ``p_by_dispersion`` is None, or for a constancy test has a column of p-values for each
+    dispersion that was fitted. Where there are several, they are printed too.
+    """
 
     __test__ = False
 
@@ -84,9 +88,11 @@ class TestResult(StatisticalResult):
         name: list[str],
         test_name: str,
         extra: dict[str, Floats] | None = None,
+        p_by_dispersion: pd.DataFrame | None = None,
         **facts: Any,
     ) -> None:
         super().__init__(p_value, test_statistic, name, test_name, **facts)
+        self.p_by_dispersion = p_by_dispersion
         self._extra = extra or {}
 
     @property
@@ -102,7 +108,10 @@ class TestResult(StatisticalResult):
 
     def _summary(self, decimals: int, facts: dict[str, Any]) -> Summary:
         title = f"<lifelines.StatisticalResult: {self.test_name}>"
-        return Summary(title, self._kwargs | facts, self.summary, decimals=decimals)
+        more, each = {}, self.p_by_dispersion
+        if each is not None and each.shape[1] > 1:
+            more["p at each dispersion"] = each.rename(columns="{:g}".format)
+        return Summary(title, self._kwargs | facts, self.summary, [], decimals, more)
 
     def to_ascii(self, decimals: int = 2, **kwargs: Any) -> str:
         """Plain text."""

@@ -32,12 +32,13 @@ def test_bursts_tilt_a_flat_slope_at_1_but_not_across_the_range(bursts):
     result, (lowest, highest) = bursts.constancy_test(), bursts.dispersion_range_
     table = result.summary
     assert result.dispersion == (lowest, highest)
-    assert f"{highest:g}" in result.to_ascii()
-    assert table["p at dispersion 1"]["x1"] < 0.05 < table["p"]["x1"]
+    assert f"{highest:g}" in result.to_ascii().split("p at each dispersion")[1]
+    assert table.shape == (3, 5)
+    assert result.p_by_dispersion[1]["x1"] < 0.05 < table["p"]["x1"]
     assert table["p"][["x2", "(joint)"]].max() < 0.05
     for dispersion in (lowest, highest):
         alone = bursts.constancy_test(dispersion=dispersion).summary["p"]
-        assert table[f"p at dispersion {dispersion:g}"].equals(alone)
+        assert result.p_by_dispersion[dispersion].equals(alone)
         assert (table["p"] >= alone).all()
     outside = ~table["test_statistic"].between(table["reject below"], table["reject above"])
     assert outside.equals(table["p"] <= 0.05)
@@ -76,13 +77,6 @@ def test_poisson_events_keep_the_plain_test_and_interval():
         warnings.simplefilter("error")
         result, table = fit.constancy_test(0.3, 0.9), fit.effect_changes(0.3, 0.9)
     assert result.dispersion == 1
-    assert list(result.summary) == [
-        "test_statistic",
-        "p",
-        "-log2(p)",
-        "reject below",
-        "reject above",
-    ]
     draws = fit._model.draws.curves[:, 44, 1:] - fit._model.draws.curves[:, 14, 1:]
     assert table["se(coef)"].tolist() == pytest.approx(draws.std(axis=0, ddof=1))
     assert table["z"].tolist() == pytest.approx(table["coef"] / table["se(coef)"])
@@ -117,7 +111,7 @@ def test_even_spacing_hides_frailty_and_there_are_still_quantiles_to_compare():
     assert fit.frailty_test().p_value > 0.05
     assert point_fit(df, {"dispersion": 0.15}).frailty_test().p_value < 0.001
     with pytest.warns(StatisticalWarning, match="hides frailty"):
-        assert (fit.constancy_test().summary.iloc[:, -2] < 1).any()
+        assert (fit.constancy_test().p_by_dispersion.iloc[:, 0] < 1).any()
     assert answer_effects(fit._model, 0.1, 0.9, 0.05, 1).overall is Answer.NO_EVIDENCE
 
 

@@ -295,7 +295,8 @@ class QuantileInference:
             at ``alpha``, as ``reject below`` and ``reject above``. ``reference`` and
             ``replicates`` say what the statistic was read against, and ``dispersion`` is the
             number used or the ends of the range. Across a range, each row is the test where it
-            is weakest, and further columns have its p-value at each end and at 1.
+            is weakest, and ``p_by_dispersion``, which is printed too, has its p-value at each end
+            and at 1.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""The panels of ``check_assumptions``."""
+"""The panels of ``check_assumptions``. Each takes the Axes and the user's labels last."""
 
 from typing import Any
 
@@ -35,7 +35,9 @@ def _root(values: Floats) -> Floats:
     return np.sqrt(np.maximum(values, 0))
 
 
-def plot_rootogram(rootogram: pd.DataFrame, common_exposure: bool, ax: Any) -> None:
+def plot_rootogram(
+    rootogram: pd.DataFrame, common_exposure: bool, ax: Any, labels: style.Labels
+) -> None:
     """Observed counts, hung from those expected."""
     observed, expected = np.sqrt(rootogram["observed"]), np.sqrt(rootogram["expected"])
     places = np.arange(len(rootogram))
@@ -61,14 +63,18 @@ def plot_rootogram(rootogram: pd.DataFrame, common_exposure: bool, ax: Any) -> N
     )
 
 
-def plot_leaving(leaving: Leaving, ax: Any) -> None:
+def plot_leaving(leaving: Leaving, ax: Any, labels: style.Labels) -> None:
     """The risk of those who leave, against that of the subjects then followed."""
     times, risks, errors = leaving.groups.T
     ax.errorbar(times, risks, 2 * errors, fmt="o", color=style.INK)
-    _finish(ax, "time from entry to leaving", "leavers' excess risk, in sd (± 2 se)")
+    _finish(
+        ax,
+        style.literal(f"{labels.time} from entry to leaving"),
+        "leavers' excess risk, in sd (± 2 se)",
+    )
 
 
-def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
+def plot_timing(timing: Timing, z: Floats, ax: Any, labels: style.Labels) -> None:
     """Events over time on either side of the mean of the covariate with the largest ``z``."""
     design, column = timing.model.subjects.design, 1 + int(np.nanargmax(np.abs(z)))
     high = design.X[:, column] > design.X[:, column].mean()
@@ -78,7 +84,7 @@ def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
         ax.plot(
             BASELINE_SHARES,
             excess,
-            label=style.literal(f"{side} {design.names[column]}", 35),
+            label=style.literal(f"{side} {labels.column(design.names[column])}", 35),
             **line,
         )
         ax.fill_between(
@@ -93,17 +99,17 @@ def plot_timing(timing: Timing, z: Floats, ax: Any) -> None:
     _finish(ax, "share of the baseline passed", "excess share of events (± 2 se)")
 
 
-def plot_crossing(model: Model, ax: Any) -> None:
+def plot_crossing(model: Model, ax: Any, labels: style.Labels) -> None:
     """The fitted quantiles before sorting, which fall where they cross."""
     taus, *curves = nearest_to_crossing(model, _NEAREST)
-    labels = ("all subjects", f"the {_NEAREST:.0%} nearest to crossing")
-    for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
+    names = ("all subjects", f"the {_NEAREST:.0%} nearest to crossing")
+    for index, (curve, label) in enumerate(zip(curves, names, strict=True)):
         ax.plot(taus, curve - np.interp(0.5, taus, curve), label=label, **style.line_style(index))
     ax.legend(frameon=False, fontsize="small")
     _finish(ax, "quantile of risk, τ", "mean log risk, less its median")
 
 
-def plot_gap_times(model: Model, ax: Any) -> None:
+def plot_gap_times(model: Model, ax: Any, labels: style.Labels) -> None:
     """The rate of events by the time since the last: high at first in bursts, low if regular."""
     observed, expected = GapTimes.of(model).by_length(_GAP_EDGES, model.subjects.weights)
     shown = expected >= 2
@@ -119,7 +125,7 @@ def plot_gap_times(model: Model, ax: Any) -> None:
     _finish(ax, "time since the last event, in mean gaps", f"observed / {against} (± 2 se)", 1.0)
 
 
-def plot_means(model: Model, ax: Any) -> None:
+def plot_means(model: Model, ax: Any, labels: style.Labels) -> None:
     """The model's mean number of events, over the nonparametric mean and its 95% interval."""
     curve = mean_curve(model.subjects)
     low = "\n(low, as events end follow-up)" * model.study.events_end_follow_up
@@ -127,4 +133,4 @@ def plot_means(model: Model, ax: Any) -> None:
     times = np.linspace(curve.times[0], curve.times[-1], 200)
     ax.plot(times, population_mean(model, times), label="model", **style.line_style(1))
     ax.legend(loc="upper left", frameon=False, fontsize="small")
-    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    ax.set(ylim=(0, 1.1 * ax.get_ylim()[1]), xlabel=style.literal(labels.time))
