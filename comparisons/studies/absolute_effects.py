@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import StatisticalWarning
 
 from comparisons.support import real_data
 from comparisons.support.common import options, record, repeat
@@ -179,7 +178,7 @@ def main(argv: list[str] | None = None) -> dict[str, pd.DataFrame]:
         "-weights": simulated(args, observational, list(OBSERVATIONAL), size["weighted"], few),
     }
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StatisticalWarning)
+        warnings.simplefilter("ignore", RuntimeWarning)
         tables["-cost"] = pd.DataFrame(
             [cost(name, size["cost"], default) for name in ("normal", "death")]
         )

@@ -15,10 +15,11 @@ import numpy as np
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.estimation.risk.prior import Cells
+from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.cohort import Cohort
 from rqr_plugin.prediction.outcomes import Question, expected_outcomes
-from rqr_plugin.prediction.replicates import continued, replicate_batches
+from rqr_plugin.prediction.replicates import continued, replicate_batches, replicate_models
 
 # A sample of m subjects adds about p/m to a variance, for p coefficients.
 _SAMPLE_A_COEFFICIENT = 60
@@ -86,6 +87,7 @@ def replicate_means(
     *,
     resampled: bool,
     extrapolate: bool,
+    parallel_map: MapFunction,
 ) -> Floats:
     """`group_means` of ``outcomes`` in each replicate, along a first axis.
 
@@ -99,16 +101,20 @@ def replicate_means(
     estimated = both_outcomes(
         continued([model])[0] if extrapolate else model, sampled, question, cells
     )
-    means = []
-    for indices, replicates in replicate_batches(model, extrapolate):
+
+    def batch(indices: range) -> list[Floats]:
         drawn = np.array([model.replicate_weights(i) if resampled else weights for i in indices])
         for members in groups:
             # A replicate that draws nobody from a small group keeps the group as it is.
             drawn[np.ix_(~drawn[:, members].any(axis=1), members)] = weights[members]
+        means, replicates = [], replicate_models(model, indices, extrapolate)
         reweighted = group_means(outcomes, groups, drawn)
         for replicate, own, mean in zip(replicates, drawn, reweighted, strict=True):
             counted = np.where(sample.certain, own[sample.subjects], sample.weights)
             predicted = both_outcomes(replicate, sampled, question, cells)
             new, old = (group_means(x, sample.groups, counted) for x in (predicted, estimated))
             means.append(np.where(old > 0, mean * new / np.maximum(old, 1e-300), new))
-    return np.array(means).reshape(len(means), len(groups), *outcomes.shape[1:])
+        return means
+
+    means = [mean for done in parallel_map(batch, replicate_batches(model)) for mean in done]
+    return np.reshape(means, (len(means), len(groups), *outcomes.shape[1:]))

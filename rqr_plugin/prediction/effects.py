@@ -9,7 +9,7 @@ import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
 from rqr_plugin.exceptions import DataError
-from rqr_plugin.inference.workers import one_blas_thread
+from rqr_plugin.inference.workers import local_threads
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.averages import both_outcomes, group_means, replicate_means
 from rqr_plugin.prediction.cohort import Cohort
@@ -92,7 +92,7 @@ class Scenarios:
         observed = float(subjects.weights @ subjects.follow_up.counts)
         self._expected_over_observed = expected_events(model) / observed
 
-    def compare(self, by: Hashable | None) -> AbsoluteEffects:
+    def compare(self, by: Hashable | None, n_jobs: int | None = 1) -> AbsoluteEffects:
         """The outcomes for everyone, or by quantile, by predicted risk or by a column."""
         if not isinstance(by, Hashable):
             raise ValueError(f"by must be one name; got {by!r}. Combine the columns in df.")
@@ -104,7 +104,7 @@ class Scenarios:
             index = pd.Index(model.settings.grid[quantiles], name="tau")
         elif by not in (None, BY_PREDICTED):
             groups, index = _by_column(self._population.column(by), by)
-        with one_blas_thread():
+        with local_threads(n_jobs) as parallel_map:
             predicting = continued([model])[0] if self._extrapolate else model
             outcomes = both_outcomes(predicting, self.cohorts, question, model.cells())
             if by == BY_PREDICTED:
@@ -119,6 +119,7 @@ class Scenarios:
                 weights,
                 resampled=self.of_fitted_subjects,
                 extrapolate=self._extrapolate,
+                parallel_map=parallel_map,
             )
         # The axes become: outcomes, the estimate and its replicates, values, rows.
         means = np.concatenate([estimate[None], replicates]).transpose(3, 0, 2, 1, 4)

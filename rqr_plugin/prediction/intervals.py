@@ -10,7 +10,7 @@ from rqr_plugin.inference.intervals import normal, standard_errors
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.cohort import Cohort
 from rqr_plugin.prediction.forecast import Forecast
-from rqr_plugin.prediction.replicates import replicate_batches
+from rqr_plugin.prediction.replicates import replicate_batches, replicate_models
 from rqr_plugin.prediction.risks import risk_quantiles
 
 EVENTS, NO_EVENT, ALIVE = "cumulative_events", "survival_function", "alive"
@@ -35,7 +35,8 @@ def prediction_errors(
         return np.full(shape, np.nan)
     # Welford's running sums, since all the replicates' predictions together may not fit in memory.
     mean, squares = np.zeros((2, *shape))
-    for indices, replicates in replicate_batches(model, extrapolate):
+    for indices in replicate_batches(model):
+        replicates = replicate_models(model, indices, extrapolate)
         for index, replicate in zip(indices, replicates, strict=True):
             forecast = Forecast.without_history(replicate, cohort, if_alive)
             coarse = replace(forecast, risk_cells=_RISK_CELLS, time_steps=_TIME_STEPS)

@@ -1,6 +1,5 @@
 """A model's replicates as models of their own, and models that go on past follow-up."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,28 +11,28 @@ from rqr_plugin.model.fitted import Model
 
 # A subject's own noise is far larger than the fit's, so a few replicates are enough for it.
 _FEW = 20
+_BATCH = 10
 
 
-def _as_models(model: Model, indices: range) -> list[Model]:
+def replicate_models(model: Model, indices: range, extrapolate: bool = False) -> list[Model]:
+    """These replicates, as models of their own."""
     draws = [model.draws[index] for index in indices]
-    return [
+    models = [
         replace(model, curves=curves, baseline=_filled_in(baseline, model), terminal=terminal)
         for curves, baseline, terminal in draws
     ]
+    return continued(models) if extrapolate else models
+
+
+def replicate_batches(model: Model) -> list[range]:
+    """The replicates in short runs. As models they may be too large to hold all at once."""
+    return [range(len(model.draws))[batch] for batch in chunks(len(model.draws), _BATCH)]
 
 
 def with_some_replicates(model: Model, extrapolate: bool) -> list[Model]:
     """The estimate and then a few replicates, as a sample of its uncertainty."""
-    models = [model, *_as_models(model, range(min(len(model.draws), _FEW)))]
+    models = [model, *replicate_models(model, range(min(len(model.draws), _FEW)))]
     return continued(models) if extrapolate else models
-
-
-def replicate_batches(model: Model, extrapolate: bool) -> Iterator[tuple[range, list[Model]]]:
-    """All the replicates with their numbers, a few at a time, since each has a whole baseline."""
-    for batch in chunks(len(model.draws), _FEW):
-        indices = range(len(model.draws))[batch]
-        models = _as_models(model, indices)
-        yield indices, continued(models) if extrapolate else models
 
 
 def continued(models: list[Model]) -> list[Model]:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from rqr_plugin.exceptions import counted, warn
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.model.study_design import StudyDesign
 from rqr_plugin.prediction.effects import AbsoluteEffects, Scenarios
 from rqr_plugin.report.constancy import no_quantiles_note
 
@@ -16,7 +17,7 @@ _NEAR_CEILING = 0.3
 
 def warn_of_counts(model: Model, counts: ArrayLike, since: ArrayLike, until: ArrayLike) -> None:
     """Say why subjects could not have these numbers of events. The arguments broadcast."""
-    _warn_of_time_off(model)
+    warn_of_time_off(model.study)
     warn_of_ceiling(model, counts, since, until)
 
 
@@ -42,9 +43,9 @@ def warn_of_ceiling(model: Model, counts: ArrayLike, since: ArrayLike, until: Ar
         )
 
 
-def _warn_of_time_off(model: Model) -> None:
+def warn_of_time_off(study: StudyDesign) -> None:
     """Say that counts are of events in time at risk, if subjects had time off after events."""
-    if model.study.events_open_gaps:
+    if study.events_open_gaps:
         warn(
             "In the fitted data, subjects are off risk for a time after an event. This prediction "
             "counts events in time at risk, as if there were no such time off, so subjects really "

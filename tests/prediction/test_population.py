@@ -15,7 +15,9 @@ from rqr_plugin.report.summary import fit_notes, totals_note
 TIMES = np.array([0.9, 0.0, 0.3, 0.6])
 
 
-@pytest.mark.parametrize("name", ["centres", "drug-at-event", "death-2", "death-centres-drug"])
+@pytest.mark.parametrize(
+    "name", ["centres", "drug-at-event", "time-off", "death-2", "death-centres-drug"]
+)
 def test_the_population_mean_is_the_nonparametric_one(world, name):
     fit, drawn = world(name)
     observed = MeanCumulativeFitter().fit(drawn.df, terminal_col=drawn.fit_args.get("terminal_col"))
@@ -60,7 +62,7 @@ def test_subjects_name_the_one_that_fits_worst(clean):
     rows = clean[odd].head(1).loc[lambda d: d.index.repeat(150)]
     times = np.append(0, np.sort(np.random.default_rng(0).uniform(0, 150, 149)))
     rows = rows.assign(start=times, stop=np.append(times[1:], 150), event=1)
-    df = pd.concat([clean[~odd], rows], ignore_index=True)
+    df = pd.concat([clean[~odd], rows], ignore_index=True).sort_values(["id", "start"])
     fit = point_fit(df)
     table, ends = fit.subjects_, df.groupby("id")["stop"].max()
     assert list(table) == ["events", "exposure", "expected events", "log-likelihood"]

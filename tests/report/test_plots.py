@@ -7,6 +7,8 @@ from comparisons.support.designs import draw
 from comparisons.support.worlds import draw_world
 from helpers import frame, point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, plot_events
+from rqr_plugin.report.plots.coefficients import plot_curves
+from rqr_plugin.report.plots.style import Labels
 
 
 def line(ax, label):
@@ -173,3 +175,65 @@ def test_partial_effects_state_a_late_origin(clean):
     fit = point_fit(clean.assign(start=clean["start"] + 50, stop=clean["stop"] + 50))
     for y in ("risk_quantiles", "survival_function"):
         assert "from time 50" in fit.plot_partial_effects_on_outcome("x2", 1, y=y).get_ylabel()
+
+
+def heights(shape):
+    return np.unique(shape.get_paths()[0].vertices[:, 1])
+
+
+def test_curves_at_the_ends_of_the_range_of_dispersions():
+    df = draw_world("even", 0, 300).df
+    fit = point_fit(df)
+    lowest = fit.dispersion_range_[0]
+    ax = fit.plot("x2", dispersion=True)
+    np.testing.assert_allclose(
+        line(ax, f"dispersion {lowest:.3g}"),
+        point_fit(df, {"dispersion": lowest}).coefficients_["x2"],
+        atol=2e-3,
+    )
+    assert sum(each.get_label().startswith("dispersion") for each in ax.lines) == 1
+
+
+@pytest.mark.parametrize("y", ["cumulative_events", "survival_function"])
+def test_partial_effects_shade_the_intervals_of_their_predictions(y):
+    fit = RecurrentQuantileFitter(n_bootstrap=5, n_jobs=1).fit(
+        draw_world("plain", 0, 150).df, formula="x2"
+    )
+    ax = fit.plot_partial_effects_on_outcome("x2", [1], y=y, ci_show=True)
+    table = fit.prediction_intervals(pd.DataFrame({"x2": [1]}), y=y)
+    np.testing.assert_allclose(line(ax, "x2 = 1"), table["estimate"])
+    np.testing.assert_allclose(heights(ax.collections[0]), np.unique(table[["lower", "upper"]]))
+    assert not fit.plot_partial_effects_on_outcome("x2", [1], y=y).collections
+
+
+def test_the_band_of_risk_at_zero_is_the_intercepts(fitted):
+    ax = fitted.plot_partial_effects_on_outcome(["x1", "x2"], [[0, 0]], ci_show=True)
+    vertices = ax.collections[0].get_paths()[0].vertices
+    np.testing.assert_allclose(
+        np.log(np.unique(vertices[vertices[:, 0] == 0.7, 1])),
+        fitted.confidence_intervals_.loc[(0.7, "Intercept")],
+        atol=0.02,
+    )
+
+
+def test_absolute_effects_are_drawn_as_tabled(fitted):
+    ax, table = (
+        fitted.plot_absolute_effects("x2", 0.5),
+        fitted.absolute_effects("x2", 0.5, by="quantile"),
+    )
+    np.testing.assert_allclose(line(ax, "estimate"), table["difference"])
+    np.testing.assert_allclose(
+        heights(ax.collections[0]), np.unique(table.filter(regex="^difference (lower|upper)"))
+    )
+    assert line(ax, "everyone")[0] == fitted.absolute_effects("x2", 0.5)["difference"].item()
+    groups = fitted.plot_absolute_effects("x2", 0.5, by="predicted")
+    assert [label.get_text() for label in groups.get_xticklabels()] == list("1234")
+
+
+def test_ratios_and_the_users_labels_are_drawn_as_plain_text():
+    curves, labels = pd.DataFrame({"x": np.log([0.4, 3.0])}, [0.2, 0.8]), Labels({"x": r"$\cost$"})
+    ax = plot_curves(curves, None, "", {}, (0.2, 0.8), None, {}, ratios=True, labels=labels)
+    ax.figure.canvas.draw()
+    np.testing.assert_allclose(line(ax, "estimate"), [0.4, 3])
+    assert (ax.get_yscale(), ax.get_ylabel(), ax.get_title()) == ("log", "rate ratio", r"\$\cost\$")
+    assert {"0.5", "1", "2"} <= {label.get_text() for label in ax.get_yticklabels()}

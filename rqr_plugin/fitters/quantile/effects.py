@@ -17,6 +17,7 @@ class QuantileEffects:
 
     _model: Model
     alpha: float
+    n_jobs: int | None
 
     def absolute_effects(
         self,
@@ -88,7 +89,7 @@ class QuantileEffects:
         True
         """
         both = Scenarios(self._model, covariate, time, values, df, since, if_alive, extrapolate)
-        found = both.compare(by)
+        found = both.compare(by, self.n_jobs)
         warn_of_effects(both, found)
         return effects_table(found, self.alpha)
 
@@ -131,6 +132,7 @@ class QuantileEffects:
         >>> ax = fitter.plot_absolute_effects("therapy", 24)
         """
         both = Scenarios(self._model, covariate, time, values, df, since, if_alive, extrapolate)
-        found = both.compare(by)
+        found = both.compare(by, self.n_jobs)
         warn_of_effects(both, found)
-        return plot_effects(found, found if by is None else both.compare(None), self.alpha, ax)
+        overall = found if by is None else both.compare(None, self.n_jobs)
+        return plot_effects(found, overall, self.alpha, ax)

@@ -63,7 +63,9 @@ class QuantilePrediction(QuantileEffects):
         if y == EVENTS:
             warn_of_counts(model, values, cohort.since, times[:, None])
         elif y == NO_EVENT:
-            warn_of_ceiling(model, 1, cohort.since, times[:, None])
+            # These are about the expected counts. Time off risk has no bearing on a first event.
+            counts = -np.log(np.maximum(values, 1e-300))
+            warn_of_ceiling(model, counts, cohort.since, times[:, None])
         return pd.DataFrame(values, pd.Index(times, name="time"), labels), cohort
 
     def _probabilities(self, alpha: float | None) -> Floats:
@@ -187,10 +189,11 @@ class QuantilePrediction(QuantileEffects):
             One row a time, one column a subject.
         """
         k = whole_number("k", k, 1, 10_000)
+        if k == 1:
+            return 1 - self._predict(NO_EVENT, df, times, since, if_alive, extrapolate)[0]
         labels, cohort, times = self._read(df, times, since, extrapolate, k)
         fewer = self._forecast(cohort, if_alive, extrapolate).fewer_than(k, times[:, None])
-        # Time off risk comes after an event, so it has no bearing on the first.
-        (warn_of_counts if k > 1 else warn_of_ceiling)(self._model, k, cohort.since, times[:, None])
+        warn_of_counts(self._model, k, cohort.since, times[:, None])
         return pd.DataFrame(1 - fewer, pd.Index(times, name="time"), labels)
 
     def predict_alive(
