@@ -10,3 +10,4 @@ MAX_TOTAL_COUNT = 1_000_000_000  # of events, and of subjects, with frequency we
 MAX_SIMULATED_ROWS = 50_000_000
 MAX_GRID_VALUES = 200_000_000  # subjects × grid cells × coefficients, for a grid solver
 MAX_PREDICTIONS = 200_000_000  # times × subjects
+MAX_UNPACKED_BYTES = 500_000_000  # of a compressed file

@@ -10,9 +10,9 @@ from typing import Any, get_args
 _ENTRY = re.compile(r"^(\w+(?:, \w+)*)(?: : (.*))?\n((?: {4}.*\n)+)", re.MULTILINE)
 
 
-def _levels(text: str) -> list[float]:
+def _quantiles(text: str) -> list[float]:
     try:
-        return [float(level) for level in text.split(",")]
+        return [float(tau) for tau in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(
             "give numbers with commas between, such as 0.1,0.5,0.9"
@@ -37,7 +37,7 @@ def _number_or_word(text: str) -> float | str:
 
 # How to read, and show, the arguments whose annotations do not say.
 READERS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "taus": (_levels, "TAU,..."),
+    "taus": (_quantiles, "TAU,..."),
     "random_state": (int, "SEED"),
     "event_coding": (_coding, "CODING"),
     "terminal_coding": (_coding, "CODING"),
@@ -46,7 +46,7 @@ READERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time_varying": (split_names, "NAME,..."),
 }
 
-# What only Python can give, and what the command line fills in itself.
+# What only Python can give, and what the command line reads or fills in itself.
 NO_FLAG = {"self", "df", "subjects", "path", "columns", "initial_point", "fit_options"}
 
 
@@ -88,14 +88,15 @@ def add_flags(
         if default is not None:
             text += f" (default: {default})"
         group.add_argument(
-            _flag(name),
+            flag(name),
             default=default,
             help=text.replace("``", "").replace("%", "%%"),
             **_reading(name, {parameter.annotation, *get_args(parameter.annotation)}, kind),
         )
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
+    """The flag of an argument."""
     return "--" + name.replace("_", "-")
 
 
@@ -106,7 +107,7 @@ def _described(function: Callable[..., Any]) -> dict[str, tuple[str, str]]:
     for names, kind, text in _ENTRY.findall(section.partition("\n---")[0] + "\n"):
         first, *others = split_names(names)
         described[first] = (kind, " ".join(text.split()))
-        described |= {name: (kind, f"See {_flag(first)}.") for name in others}
+        described |= {name: (kind, f"See {flag(first)}.") for name in others}
     return described
 
 

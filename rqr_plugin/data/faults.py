@@ -4,7 +4,6 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from rqr_plugin.data.frames import as_pandas as as_pandas
 from rqr_plugin.exceptions import DataError, closest, nearest, subjects_named
 
 

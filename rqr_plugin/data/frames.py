@@ -1,6 +1,6 @@
 """Take a pandas, polars or Arrow table as a pandas frame."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import pandas as pd
@@ -20,10 +20,12 @@ def as_pandas(df: Any) -> pd.DataFrame:
             f"Expected a pandas DataFrame, a polars one or an Arrow table, not "
             f"{type(df).__name__}. For a file, use read_events."
         )
-    return _from_arrow(table)
+    # Older releases of polars do not tell Arrow which columns are Enums.
+    kinds = df.schema.items() if hasattr(df.schema, "items") else ()
+    return _from_arrow(table, {name for name, kind in kinds if type(kind).__name__ == "Enum"})
 
 
-def _from_arrow(table: Any) -> pd.DataFrame:
+def _from_arrow(table: Any, enums: Collection[str]) -> pd.DataFrame:
     import pyarrow as pa  # A pandas frame should not have to wait for it.
 
     table = pa.table(table)
@@ -46,7 +48,9 @@ def _from_arrow(table: Any) -> pd.DataFrame:
     if table.schema.pandas_metadata is not None:
         return frame
     for place, (field, (_, column)) in enumerate(zip(table.schema, frame.items(), strict=True)):
-        if isinstance(column.dtype, pd.CategoricalDtype) and not _has_chosen_order(field):
+        if isinstance(column.dtype, pd.CategoricalDtype) and not (
+            field.name in enums or _has_chosen_order(field)
+        ):
             # Arrow lists the categories as it met them, so the first is no choice of a reference.
             frame.isetitem(
                 place, column.cat.reorder_categories(column.cat.categories.sort_values())

@@ -10,8 +10,9 @@ import charset_normalizer
 import pandas as pd
 
 from rqr_plugin.exceptions import DataError, warn
+from rqr_plugin.files.formats import refuse_format
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -32,15 +33,13 @@ _CODE_PAGES = [
 ]
 _SEPARATORS = "\t;,|"
 _SAMPLE = 200
-_NOT_A_TABLE = (
-    "The file is not text, xlsx or Parquet, nor from SAS, Stata or SPSS. Save it as one of those."
-)
+_NOT_A_TABLE = "not text, and in a format that is not known"
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
-    """Decode by the user's word, the file's own mark, UTF-8, or a guess that is announced."""
+    """Decode as ``encoding`` or a byte-order mark says, else as UTF-8, else by a guess."""
     encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None
     )
     declared = encoding is not None
     if encoding is None and raw[:1000].count(0) > len(raw[:1000]) // 4:
@@ -53,10 +52,10 @@ def decode(raw: bytes, encoding: str | None) -> str:
                 f"The file cannot be read as {encoding}: {error}. Give another (--encoding)."
             ) from None
         if encoding is not None:
-            raise DataError(_NOT_A_TABLE) from None
+            refuse_format(_NOT_A_TABLE)
         text = _guess_code_page(raw)
     if "\0" in text:
-        raise DataError(_NOT_A_TABLE)
+        refuse_format(_NOT_A_TABLE)
     # Some systems save é as e and an accent, which would not match the é that a user types.
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
 
@@ -83,29 +82,14 @@ def _guess_code_page(raw: bytes) -> str:
 def text_cells(text: str) -> tuple[pd.DataFrame, str]:
     """The cells of delimited text, indexed by row number, and the separator."""
     lines = io.StringIO(text[:200_000], newline=None).readlines()[:_SAMPLE]
-
-    def widths(separator: str) -> list[int]:
-        try:
-            return [
-                len(row)
-                for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)
-                if len(row) > 1
-            ]
-        except csv.Error:
-            return []
-
-    # The right separator gives the most rows of one width; decimal commas give ragged ones.
-    separator = max(_SEPARATORS, key=lambda one: max(Counter(widths(one)).values(), default=0))
-    if not widths(separator):
-        raise DataError(
-            "The file has no table. Separate its columns by commas, semicolons or tabs."
-        )
+    separator = _find_separator(lines)
+    widths = _widths(lines, separator)
     try:
         # One spare column reveals a row that is too long, which pandas would read as an index.
         cells = pd.read_csv(
             io.StringIO(text, newline=None),
             sep=separator,
-            names=range(max(widths(separator)) + 1),
+            names=range(max(widths) + 1),
             dtype=str,
             na_filter=False,
             skip_blank_lines=False,
@@ -116,4 +100,48 @@ def text_cells(text: str) -> tuple[pd.DataFrame, str]:
             f"The file's rows do not line up: {str(error).strip()}. "
             "Check its quotes and separators."
         ) from None
+    if _has_row_names(cells, widths):
+        cells.iloc[0] = ["", *cells.iloc[0, :-1]]
     return cells.set_axis(cells.index + 1), separator
+
+
+def _widths(lines: list[str], separator: str) -> list[int]:
+    """The number of cells in each line that has several."""
+    try:
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        return [len(row) for row in rows if len(row) > 1]
+    except csv.Error:
+        return []
+
+
+def _find_separator(lines: list[str]) -> str:
+    def aligned(separator: str) -> int:
+        return max(Counter(_widths(lines, separator)).values(), default=0)
+
+    # The right separator gives the most rows of one width; decimal commas give ragged ones.
+    separator = max(_SEPARATORS, key=aligned)
+    # Spaces, which R's write.table uses, also occur inside cells. So they must fit all the rows
+    # under the header, and no other separator may fit, unless the header's quotes leave no doubt.
+    written = [line for line in lines if line.strip()]
+    spaced = aligned(" ") >= max(0.95 * (len(written) - 1), 1) and _widths(written[:1], " ")
+    if (
+        spaced
+        and not _widths(written[:1], separator)
+        and (aligned(separator) < len(written) / 2 or '" "' in written[0])
+    ):
+        return " "
+    if not aligned(separator):
+        raise DataError(
+            "The file has no table. Separate its columns by commas, semicolons or tabs."
+        )
+    return separator
+
+
+def _has_row_names(cells: pd.DataFrame, widths: list[int]) -> bool:
+    """Whether each row starts with a label that the header has no cell for, as R writes them."""
+    # The last line of the sample may have been cut short.
+    if len(widths) < 2 or set(widths[1:-1] or widths[1:]) != {widths[0] + 1}:
+        return False
+    header, body = cells.iloc[0, : widths[0]], cells.iloc[1:]
+    labels = body.iloc[:, 0][body.iloc[:, 0] != ""]
+    return bool((header != "").all() and labels.is_unique and (body[widths[0]] != "").any())

@@ -42,7 +42,7 @@ def convert(
     columns = {}
     for name, column in cells.items():
         missing = column.isin(EMPTY) | _uncalculated(column, name in needed)
-        # Among ids that are text, "NA" is one more. Among numbers it is a gap.
+        # Among ids that are text, "NA" is one more. Among numbers it is missing.
         if name == id_col:
             present = column[~missing].drop_duplicates().map(str).astype(object)
             if len(as_numbers(present, ".")) < len(present):
@@ -60,6 +60,9 @@ def convert(
             else:
                 text[name] = own.loc[[not SPECIAL_MISSING.fullmatch(v) for v in own.tolist()]]
     numbers, days = read_numbers(text, decimal, separator), read_dates(dated, dayfirst)
+    offsets = {name: columns[name].values.map(dates.utc_offset) for name in dated}
+    # Only a zone other than UTC bears on which day a time is in.
+    zoned = any((each.abs() > 0).any() for each in offsets.values())
 
     table = {}
     for name, column in columns.items():
@@ -69,6 +72,8 @@ def convert(
             values = _dates(column, days.get(name))
             if name in needed and values.dtype == object:
                 _refuse_dates(cells, name, column, values, id_col)
+            if zoned and values.dtype != object:
+                values = _in_own_zones(values, offsets[name])
         else:
             values = _numbers_or_labels(column, text[name], numbers[name])
         table[name] = values.reindex(column.codes).to_numpy()
@@ -101,9 +106,22 @@ def _dates(column: _Column, written: pd.Series | None) -> pd.Series:
     for part in (written, dates.from_objects(typed) if len(typed) else None):
         if part is not None:
             read.loc[part.index] = part
-    gaps = np.array([bool(SPECIAL_MISSING.fullmatch(str(v))) for v in column.values.tolist()])
-    odd = read.isna() & ~gaps
+    missing = np.array([bool(SPECIAL_MISSING.fullmatch(str(v))) for v in column.values.tolist()])
+    odd = read.isna() & ~missing
     return read.astype(object).mask(odd, column.values) if odd.any() else read
+
+
+def _in_own_zones(instants: pd.Series, offsets: pd.Series) -> pd.Series:
+    """Dates in UTC, each with the offset that it was written with, if it had one."""
+    if offsets.isna().all():
+        return instants
+    zones = {o: datetime.timezone(datetime.timedelta(microseconds=o)) for o in offsets.dropna()}
+    return pd.Series(
+        [
+            date.tz_localize("UTC").tz_convert(zones[offset]) if offset in zones else date
+            for date, offset in zip(instants, offsets, strict=True)
+        ]
+    )
 
 
 def _refuse_dates(

@@ -37,7 +37,7 @@ class Profiles(NamedTuple):
     paths: Paths
 
 
-def _row_subjects(
+def frame_subjects(
     subjects: Subjects, df: pd.DataFrame | pd.Series
 ) -> tuple[pd.DataFrame, RowSubjects, bool]:
     """The frame, each row's subject, and whether the frame has a column of ids."""
@@ -52,7 +52,7 @@ def _row_subjects(
 
 def read_covariates(subjects: Subjects, df: pd.DataFrame | pd.Series) -> tuple[pd.Index, Floats]:
     """Labels and design matrix: one subject an id if there is an id column, else one a row."""
-    (df, row_subjects, by_id), design = _row_subjects(subjects, df), subjects.design
+    (df, row_subjects, by_id), design = frame_subjects(subjects, df), subjects.design
     if by_id:
         faults = Faults()
         table = {
@@ -70,7 +70,7 @@ def read_covariates(subjects: Subjects, df: pd.DataFrame | pd.Series) -> tuple[p
 def read_profiles(subjects: Subjects, df: pd.DataFrame | pd.Series) -> Profiles:
     """As `read_covariates`, with strata and the paths of any time-varying covariates."""
     labels, X = read_covariates(subjects, df)
-    df, row_subjects, _ = _row_subjects(subjects, df)
+    df, row_subjects, _ = frame_subjects(subjects, df)
     faults, strata = Faults(), {}
     for name in subjects.schema.strata:
         if faults.require(df, name, "a stratum of the fit"):

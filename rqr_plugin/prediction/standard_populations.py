@@ -15,7 +15,7 @@ from rqr_plugin.data.strata import find_strata
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.exceptions import DataError, choose, listed, subjects_named, warn
 from rqr_plugin.prediction.paths import BEFORE, Paths
-from rqr_plugin.prediction.profiles import _row_subjects, read_profiles
+from rqr_plugin.prediction.profiles import frame_subjects, read_profiles
 
 
 def _fitted_columns(subjects: Subjects) -> dict[Hashable, pd.Series]:
@@ -112,7 +112,7 @@ class GivenPopulation:
 
     def __init__(self, subjects: Subjects, df: pd.DataFrame | pd.Series) -> None:
         self.subjects, schema, faults = subjects, subjects.schema, Faults()
-        df, self._rows, _ = _row_subjects(subjects, df)
+        df, self._rows, _ = frame_subjects(subjects, df)
         self._df = df
         self.weights = np.ones(len(self._rows.ids))
         if schema.weights_col in df.columns:

@@ -6,8 +6,10 @@ from typing import Any
 
 import pytest
 
+from helpers import run_python
 from rqr_plugin import RecurrentQuantileFitter, from_event_times, from_gap_times, read_events
 from rqr_plugin.cli.arguments import build_parser
+from rqr_plugin.cli.loading import report_arguments
 from rqr_plugin.cli.signatures import READERS, add_flags, chosen, parameters
 
 SOURCES = [
@@ -113,3 +115,27 @@ def test_released_flags(command):
 def test_no_flag_is_taken_and_then_ignored():
     with pytest.raises(SystemExit):
         parse("fit events.csv --contrast x1")
+
+
+def test_the_reports_arguments():
+    flags = ["--treatment", "arm", "--time", "365", "--time-unit", "days", "--labels"]
+    flags += ["arm=Drug,age=Age, in years", "--labels", "old=Age, if >= 65"]
+    assert report_arguments(build_parser().parse_args(["fit", "x", "--out", "y", *flags])) == {
+        "treatment": "arm",
+        "time": 365,
+        "time_unit": "days",
+        "labels": {"arm": "Drug", "age": "Age, in years", "old": "Age, if >= 65"},
+    }
+    with pytest.raises(ValueError, match=r"--treatment .* must go with --out"):
+        report_arguments(parse("fit x --treatment arm"))
+
+
+@pytest.mark.parametrize("flag", ["--version", "--help"])
+def test_the_version_and_the_help_load_no_library(flag):
+    run = run_python(
+        "import atexit, sys; from rqr_plugin.cli.main import main\n"
+        "atexit.register(lambda: print(sorted({'numpy', 'pandas', 'numba'} & {*sys.modules})))\n"
+        "main(sys.argv[1:])",
+        flag,
+    )
+    assert (run.returncode, run.stdout.splitlines()[-1]) == (0, "[]")

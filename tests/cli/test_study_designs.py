@@ -8,7 +8,7 @@ import pytest
 
 from comparisons.support.worlds import draw_world
 from helpers import point_fit
-from rqr_plugin import MeanCumulativeFitter, merge_episodes
+from rqr_plugin import MeanCumulativeFitter, from_event_times, merge_episodes
 from rqr_plugin.cli.arguments import build_parser
 from rqr_plugin.cli.loading import load, simulated
 from rqr_plugin.cli.main import main
@@ -169,3 +169,30 @@ def test_the_baseline_and_the_origin_reach_the_fit(tmp_path):
     wanted = point_fit(CLEAN, {"baseline": "joint"}).coefficients_
     np.testing.assert_allclose(read("coefficients"), wanted, atol=1e-6)
     assert np.abs(wanted - point_fit(CLEAN).coefficients_).max(axis=None) > 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:Merged|Left out")
+def test_stays_with_a_second_file_of_weighted_subjects(tmp_path):
+    stays = EVENTS.assign(left=EVENTS["time"] + 9)
+    subjects = SUBJECTS.assign(end=SUBJECTS["end"] - 0.5, entry=0, w=0.5 + SUBJECTS["x1"])
+    subjects["died"] = subjects["end"].where(subjects["id"] % 3 == 0)
+    roles = {"end_col": "end", "entry_col": "entry", "resume_col": "left", "outside": "drop"}
+    declared = {"terminal_col": "died", "weights_col": "w", "weights_type": "sampling"}
+    converted = from_event_times(stays, subjects=subjects, terminal_col="died", **roles)
+
+    dated(stays, columns=["time", "left"]).to_csv(tmp_path / "stays.csv.gz", index=False)
+    # An id that is text, of a subject without events, makes all of that file's ids text.
+    subjects = dated(subjects, columns=["entry", "end", "died"]).astype({"id": str})
+    subjects.replace({"id": {"1": "A1"}}).rename(columns=str.upper).to_csv(
+        tmp_path / "people", index=False
+    )
+    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in (roles | declared).items())
+    flags += f" --layout event-times --subjects {tmp_path / 'people'}"
+    df, fit_args = load(
+        build_parser().parse_args(["fit", str(tmp_path / "stays.csv.gz"), *flags.split()])
+    )
+    assert declared.items() <= fit_args.items()
+    assert df["event"].sum() == converted["event"].sum()
+    assert df["died"].tolist() == converted["died"].tolist()
+    # The plain dates of discharge stay plain, since the admissions have no time of day.
+    np.testing.assert_allclose(df[["start", "stop"]], converted[["start", "stop"]])

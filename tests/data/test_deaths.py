@@ -7,7 +7,17 @@ import pytest
 from rqr_plugin import DataError, from_event_times, from_gap_times, merge_episodes
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
-from shapes import CLEAN, LAST, SUBJECTS, advised, as_event_times, as_gaps, assert_clean, numbers
+from shapes import (
+    CLEAN,
+    LAST,
+    SUBJECTS,
+    advised,
+    as_event_times,
+    as_gaps,
+    assert_clean,
+    dated,
+    numbers,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Merged")
 
@@ -117,6 +127,7 @@ def test_times_of_death_are_not_codes():
     with pytest.raises(DataError, match="1 on the row that ends there"):
         numbers(df, **COLUMN)
     assert_clean(df.eval("death = death == stop"), EXPECTED, **COLUMN)
+    assert_clean(df.replace({"death": {0: np.nan}}), EXPECTED, **COLUMN)
 
 
 def test_a_fatal_event_inside_a_washout_needs_a_column_of_its_own():
@@ -132,3 +143,19 @@ def test_an_undeclared_status_column_is_told_of_death():
     with pytest.raises(DataError, match=r"event_coding=\[1\].*terminal_col.*terminal_coding"):
         numbers(STATUS)
     assert_clean(STATUS, EXPECTED, **CODES)
+
+
+@pytest.mark.parametrize("as_dates", [False, True])
+def test_a_column_of_times_of_death(as_dates):
+    def with_times(days):
+        end = MARKED.groupby("id")["stop"].transform("max")
+        df = MARKED.assign(death=(end + days * (MARKED["id"] == 9)).where(DIED))
+        return dated(df, columns=["start", "stop", "death"]) if as_dates else df
+
+    assert_clean(with_times(0), EXPECTED, **COLUMN)
+    merged = [merge_episodes(df, 30, **COLUMN) for df in (with_times(0), MARKED)]
+    assert_clean(merged[0], numbers(merged[1], **COLUMN), **COLUMN)
+    with pytest.raises(DataError, match=r"rows after it \(id 9\)"):
+        numbers(with_times(-1), **COLUMN)
+    with pytest.warns(RuntimeWarning, match=r"after the end of follow-up \(id 9\)"):
+        assert 9 not in deaths(with_times(1), **COLUMN)

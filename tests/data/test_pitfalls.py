@@ -122,12 +122,9 @@ def test_booleans_held_as_objects(clean):
 
 def test_files_that_mislead(tmp_path):
     path = tmp_path / "events"
-    path.write_text("id,start,stop\n1,20-01-05,21-02-13\n")
+    path.write_text("id,start,stop\n1,20-01-05,21-02-13\n", encoding="utf-8")
     with pytest.raises(DataError, match="year could come first or last"):
         read_events(path)
     assert read_events(path, dayfirst=True)["start"].item() == pd.Timestamp("2005-01-20")
-    pd.DataFrame({"id": range(50), "x": 0.37}).to_feather(path)
-    with pytest.raises(DataError, match="not text, xlsx or Parquet"):
-        read_events(path)
     path.write_text(unicodedata.normalize("NFD", "id,région\n1,2\n"), encoding="utf-8")
     assert "région" in read_events(path)

@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyreadstat
 import pytest
 
@@ -175,3 +176,77 @@ def test_labelled_deaths_keep_their_numbers_through_the_converters(saved):
     assert_clean(converted, numbers(df, **declared), **declared)
     merged = [merge_episodes(given, 30, **declared) for given in (converted, df)]
     assert_clean(merged[0], numbers(merged[1], **declared), **declared)
+
+
+@pytest.mark.parametrize(
+    ("kind", "form", "second"),
+    [
+        ("xport", "TIME8.", 1),
+        ("xport", "HHMM.", 1),
+        ("sav", "TIME8", 1),
+        ("sav", "DTIME11", 1),
+        ("dta", "%tcHH:MM:SS", 1000),
+    ],
+)
+def test_durations_pass_a_day(saved, kind, form, second):
+    df = pd.DataFrame({"id": [1.0, 2, 3], "stop": np.array([6.0, 30, 75]) * 3600 * second})
+    found = saved(df, kind, variable_format={"stop": form})["stop"]
+    assert (found / pd.Timedelta(hours=1)).tolist() == [6, 30, 75]
+
+
+@pytest.mark.parametrize(
+    ("kind", "form", "number", "date"),
+    [
+        ("xport", "DTDATE9.", 21_915 * 86_400, "2020-01-01"),
+        ("xport", "YYMON7.", 21_915, "2020-01-01"),
+        ("xport", "JULIAN7.", 21_916, "2020-01-02"),
+        ("xport", "YYQ6.", 21_915, "2020-01-01"),
+        ("dta", "%tm", 722, "2020-03-01"),
+        ("dta", "%tq", -1, "1959-10-01"),
+        ("dta", "%th", 121, "2020-07-01"),
+        ("dta", "%tw", 52 * 60 + 2, "2020-01-15"),
+        ("sav", "MOYR8", 13_797_216_000, "2020-01-01"),
+        ("xport", "DATE9.", 2_936_547, "9999-12-29"),
+    ],
+)
+def test_formats_of_dates(saved, kind, form, number, date):
+    df = pd.DataFrame({"id": [1.0, 2.0], "seen": [number, np.nan]})
+    first, second = saved(df, kind, variable_format={"seen": form})["seen"]
+    assert (first.isoformat()[:10], pd.isna(second)) == (date, True)
+
+
+def test_a_users_own_format_is_no_date(saved):
+    assert saved(FLOATS, "xport", variable_format={"x2": "DTHFL."})["x2"].equals(
+        CLEAN["x2"].astype(int)
+    )
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "latin_1", "cp1252", "utf8"])
+def test_pythons_names_for_encodings(tmp_path, encoding):
+    pyreadstat.write_sav(pd.DataFrame({"id": [1.0], "town": ["é"]}), str(tmp_path / "events"))
+    found = read_events(tmp_path / "events", encoding=encoding)["town"].item()
+    assert found == "é".encode().decode(encoding)
+
+
+@pytest.mark.parametrize("name", ["event", "relapse"])
+def test_labels_that_reverse_the_numbers(saved, name):
+    df = CLEAN.assign(event=1 - CLEAN["event"]).rename(columns={"event": name})
+    read = saved(df, "sav", variable_value_labels={name: {0: "Yes", 1: "No"}})
+    assert_clean(read, event_col=name)
+    assert_clean(from_event_times(as_event_times(read), event_col=name), event_col=name)
+    read = saved(df, "sav", variable_value_labels={name: {0: "Relapse", 1: "No relapse"}})
+    with pytest.raises(DataError, match="labels and its numbers disagree") as raised:
+        numbers(read, event_col=name)
+    assert_clean(read, event_col=name, **advised(raised.value, "event_coding"))
+
+
+def test_hours_and_minutes_past_a_day(tmp_path):
+    book, hours = openpyxl.Workbook(), [6, 24, 30, 75, 60 * 24 + 12]
+    book.active.append(["id", "stop", "seen"])
+    for row, value in enumerate(hours, 2):
+        book.active.append([row, value / 24, 45_000.25])
+        book.active.cell(row, 2).number_format = book.active.cell(row, 3).number_format = "h:mm"
+    book.save(tmp_path / "events.xlsx")
+    df = read_events(tmp_path / "events.xlsx")
+    assert (df["stop"] / pd.Timedelta(hours=1)).tolist() == hours
+    assert df["seen"].iloc[0] == pd.Timestamp("2023-03-15 06:00")

@@ -66,15 +66,16 @@ def read_ids(column: Column, faults: Faults) -> RowSubjects:
 def report_two_spellings(name: Hashable, values: pd.Index, noun: str, faults: Faults) -> pd.Index:
     """Report, and return, the distinct values that print alike, such as 1, 1.0 and "1"."""
     text = values.astype(str).str.strip()
-    if types.is_object_dtype(values.dtype) and values.inferred_type != "string":
-        text = text.str.removesuffix(".0")
+    remedy = ".astype(str).str.strip()"
+    if any(isinstance(value, float) and value.is_integer() for value in values.tolist()):
+        text, remedy = text.str.removesuffix(".0"), f"{remedy}.str.removesuffix('.0')"
     alike = values[text.duplicated(keep=False)]
     if len(alike):
         faults.in_column(
             name,
             f"has {noun}s that differ only in type or spacing: "
             f"{listed(map(repr, sorted(alike.tolist(), key=lambda v: str(v).strip())))}",
-            f"Spell each {noun} one way, as with .astype(str).str.strip().",
+            f"Spell each {noun} one way, as with {remedy}.",
         )
     return alike
 

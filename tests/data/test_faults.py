@@ -197,7 +197,7 @@ def test_limits(clean):
 
 @pytest.mark.parametrize("formula", [None, "x1 + name", "C(id)", "x1 + x2:C(id)"])
 def test_an_id_as_a_category_is_refused_unbuilt(formula):
-    # BlockPosterior, this design matrix would take 80 GB.
+    # If it were built, this design matrix would take 80 GB.
     df = simulate(n=100_000, censoring=0.01, random_state=0)
     with pytest.raises(DataError, match=r"99,999 of them from .*limit is 200"):
         point_fit(df.assign(name="p" + df["id"].astype(str)), formula=formula)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from helpers import frame
-from rqr_plugin import DataError
+from rqr_plugin import DataError, simulate
 from rqr_plugin.data.convert.episodes import merge_episodes
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
@@ -113,3 +113,27 @@ def test_faults_are_not_merged_away():
         merge_episodes(pd.concat([RAW, RAW.iloc[[1]]]), 7)
     with pytest.raises(DataError, match="totals or counts at visits"):
         merge_episodes(frame((1, 0, 5, 3), (2, 0, 7, 2)), 1, event_coding="count")
+
+
+@pytest.mark.parametrize("status", [False, True], ids=["a column for death", "one status column"])
+def test_censoring_inside_a_washout_is_kept(status):
+    df = frame((1, 0, 5, 1), (1, 5, 8, 0), (2, 0, 5, 1), (2, 5, 9, 1), (3, 0, 5, 1), (3, 5, 7, 0))
+    declared = {"terminal_col": "death"}
+    df["death"] = [0, 0, 0, 0, 0, 1]
+    if status:
+        df["event"] += 2 * df.pop("death")
+        declared = {"terminal_col": "event", "terminal_coding": [2]}
+    follow_up = prepare(merge_episodes(df, 10, **declared), Schema(**declared), None).follow_up
+    assert follow_up.exits.tolist() == [8, 9, 7]
+    assert follow_up.died.tolist() == [False, False, True]
+    assert follow_up.lengths.tolist() == [5, 5, 5]
+
+
+def test_a_washout_changes_no_chance_of_survival():
+    df = simulate(n=300, terminal={"log risk": 0.0}, random_state=0)
+    last = df.groupby("id").last()
+    merged = merge_episodes(df, 0.25, terminal_col="death")
+    follow_up = prepare(merged, Schema(terminal_col="death"), None).follow_up
+    assert np.sum(follow_up.exits > follow_up.ends) > 50
+    np.testing.assert_array_equal(follow_up.exits, last["stop"])
+    np.testing.assert_array_equal(follow_up.died, last["death"])

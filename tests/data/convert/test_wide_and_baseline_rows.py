@@ -1,19 +1,15 @@
-"""Wide tables, baseline rows, and frames that are not pandas'."""
+"""Tables with a column for each event, and rows that only describe a subject."""
 
 import numpy as np
 import pandas as pd
-import polars as pl
-import pyarrow as pa
 import pytest
 
 from helpers import assert_same_curves, point_fit
 from rqr_plugin import (
     DataError,
-    ProportionalIntensityFitter,
     from_event_times,
     from_gap_times,
     merge_episodes,
-    simulate,
 )
 from shapes import (
     CLEAN,
@@ -156,44 +152,3 @@ def test_repeated_event_rows():
     with pytest.warns(RuntimeWarning, match=r"drop_duplicates\(\)"):
         from_event_times(df, end_col="end")
     assert_clean(from_event_times(df.drop_duplicates(), end_col="end"))
-
-
-@pytest.mark.parametrize("space", ["\u00a0", "  ", " \u200b", "\t"])
-def test_labels_that_differ_in_invisible_space(space):
-    arm = CLEAN["x2"].map({0: "arm a", 1: "arm b"})
-    odd = arm.mask(CLEAN.index % 3 == 0, arm.str.replace(" ", space) + space)
-    assert_clean(CLEAN.assign(x2=odd))
-    assert_clean(CLEAN.assign(x2=odd.astype("category")))
-    assert_clean(CLEAN.assign(x2=odd), numbers(CLEAN, strata="x2"), strata="x2")
-
-
-@pytest.mark.filterwarnings("ignore:Merged")
-@pytest.mark.parametrize(
-    "foreign",
-    [
-        pl.from_pandas,
-        lambda df: pl.from_pandas(df).lazy(),
-        lambda df: pl.from_pandas(df).to_arrow(),
-        pa.table,
-    ],
-    ids=["polars", "lazy", "arrow", "arrow from pandas"],
-)
-def test_other_frames(foreign, expected):
-    assert_clean(foreign(dated(write=lambda dates: dates.dt.date)))
-    assert_clean(from_event_times(foreign(EVENTS), subjects=foreign(SUBJECTS), end_col="end"))
-    assert_clean(from_gap_times(foreign(as_gaps(CLEAN))))
-    pd.testing.assert_frame_equal(merge_episodes(foreign(CLEAN), 9), merge_episodes(CLEAN, 9))
-    fit = point_fit(foreign(CLEAN))
-    assert_same_curves(fit, expected, 1e-9)
-    for method in (fit.predict_risk_quantiles, fit.predict_subject_risk, fit.score):
-        np.testing.assert_allclose(method(foreign(CLEAN)), method(CLEAN))
-    table = SUBJECTS[["x1", "x2"]]
-    pd.testing.assert_frame_equal(
-        *(simulate(covariates=given, random_state=0) for given in (foreign(table), table))
-    )
-
-
-def test_each_row_as_a_subject_has_no_covariate_from_the_index():
-    first = CLEAN.drop_duplicates("id")
-    found = ProportionalIntensityFitter().fit(first.drop(columns="id"), id_col=None)
-    pd.testing.assert_frame_equal(found.summary, ProportionalIntensityFitter().fit(first).summary)

@@ -113,3 +113,39 @@ def test_folds_with_strata_varying_covariates_and_death():
     scores = cross_validate(fitter, df, 2, 0, **drawn.fit_args)
     assert scores[0] == pytest.approx(fitter.fit(df[~held], **drawn.fit_args).score(df[held]))
     assert np.isfinite(scores).all()
+
+
+@pytest.mark.parametrize(
+    ("formula", "same"),
+    [
+        (".", "x1 + x2 + `a b`"),
+        (". - `a b`", "x1 + x2"),
+        ("(. - `a b`)**2", "x1 * x2"),
+        ("x1:x2 + .", "x1 + x2 + `a b` + x1:x2"),
+        ("I(x2.astype(float))", "x2"),
+        ("x2.map(lambda v: 2 * v)", "I(2 * x2)"),
+        ("C(x2, Sum)", "I(1 - 2 * x2)"),
+        ("C(x2, Treatment(1))", "I(1 - x2)"),
+        ("I(0.5 * max)", "I(x1 / 2)"),
+    ],
+)
+def test_valid_formulas(formula, same):
+    df = CLEAN.assign(**{"a b": CLEAN["id"] % 7}, w=1)
+    df = df.assign(max=df["x1"]) if "max" in formula else df
+    assert_clean(df, numbers(df, formula=same), formula=formula, weights_col="w")
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+def test_sampling_weights_in_folds_and_new_data():
+    fitter, df = RecurrentQuantileFitter(n_bootstrap=0), WEIGHTED.assign(w=WEIGHTED["w"] / 7)
+    weights, held = (
+        {"weights_col": "w", "weights_type": "sampling"},
+        assign_folds(df, "id", None, 2, 0) == 0,
+    )
+    scores = cross_validate(fitter, df, 2, 0, **weights)
+    fitter.fit(df[~held], **weights)
+    each = [
+        (own["w"].iloc[0], fitter.score(own.drop(columns="w"))) for _, own in df[held].groupby("id")
+    ]
+    w, score = np.transpose(each)
+    assert scores[0] == pytest.approx(np.average(score, weights=w))

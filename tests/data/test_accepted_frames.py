@@ -9,6 +9,7 @@ from lifelines.utils import to_long_format
 
 from helpers import assert_same_curves, point_fit
 from rqr_plugin import ProportionalIntensityFitter
+from shapes import CLEAN
 
 DAY = pd.Timedelta(days=1)
 
@@ -233,3 +234,9 @@ def test_group_without_events_is_named(clean, level):
     df = clean.assign(site=np.array(["a", "b", "c"])[clean["id"] % 3])
     with pytest.warns(ConvergenceWarning, match=f"no events in the group with site = {level}"):
         point_fit(df.assign(event=df["event"] * (df["site"] != level)))
+
+
+def test_each_row_as_a_subject_has_no_covariate_from_the_index():
+    first = CLEAN.drop_duplicates("id")
+    found = ProportionalIntensityFitter().fit(first.drop(columns="id"), id_col=None)
+    pd.testing.assert_frame_equal(found.summary, ProportionalIntensityFitter().fit(first).summary)
