@@ -24,10 +24,12 @@ from rqr_plugin.fitters.proportional_fitting import (
 from rqr_plugin.inference.intervals import normal
 from rqr_plugin.model.cautions import warn_of_uneven_weights
 from rqr_plugin.model.settings import check_options, whole_number
+from rqr_plugin.model.study_design import StudyDesign
 from rqr_plugin.prediction.profiles import read_request
 from rqr_plugin.prediction.proportional import ProportionalForecast
 from rqr_plugin.prediction.time_range import TimeRange
 from rqr_plugin.report.plots.coefficients import plot_forest
+from rqr_plugin.report.prediction_cautions import warn_of_time_off
 from rqr_plugin.report.printing import Summary
 from rqr_plugin.report.summary import data_facts, iteration_fact
 from rqr_plugin.report.tables import bounds_table, brief_columns, confidence, wald_table
@@ -318,6 +320,7 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
         """
         span = TimeRange.of(self._subjects)
         (labels, X, paths), since, times = read_request(span, df, since, times, extrapolate)
+        warn_of_time_off(StudyDesign.of(self._subjects))
         forecast = self._forecast().continued() if extrapolate else self._forecast()
         events = forecast.events(X, paths, since, times)
         return pd.DataFrame(events, pd.Index(times, name="time"), labels)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from comparisons.studies import no_frailty
+from fitters.mean_cases import stays
 from helpers import frame
 from released.format_2 import program
 from rqr_plugin import DataError, ProportionalIntensityFitter
@@ -68,6 +69,12 @@ def test_far_from_zero_and_with_an_absorbed_term(treated):
     pd.testing.assert_frame_equal(predicted, fit_and_predict(0, "x + drug")[1], rtol=1e-6)
     with pytest.warns(RuntimeWarning, match="Centre them"):
         assert far.baseline_mean_.shape[1] == 2
+
+
+def test_time_off_risk_is_named():
+    fit = ProportionalIntensityFitter().fit(stays(100), formula="1")
+    with pytest.warns(RuntimeWarning, match="counts events in time at risk"):
+        fit.predict_cumulative_events(pd.DataFrame(index=[0]), 1)
 
 
 def test_beyond_follow_up():
