@@ -74,6 +74,16 @@ def test_the_script_for_r(needs_r_package, tmp_path):
     assert_shows(text, run.stdout)
 
 
+@pytest.mark.parametrize("command", ["demo", "fit", "verify"])
+def test_every_flag_is_in_the_reference(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert flags
+    assert not flags - set(re.findall(r"--[a-z-]+", reference))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
