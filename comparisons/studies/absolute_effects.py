@@ -48,6 +48,12 @@ def _truth(world: EffectWorld, outcome: str, tau: float | None = None) -> float:
     return world.difference(outcome, TIME, *([] if tau is None else [tau]))
 
 
+@cache
+def _true_predictions(world: EffectWorld, subject: int, when: float) -> dict[str, float]:
+    found = world.outcomes(**PROFILES.to_dict("records")[subject], time=when)
+    return {name: float(value) for name, value in found.items()}
+
+
 def _interval(row: pd.Series, name: str) -> list[float]:
     return row[[name, f"{name} lower 95%", f"{name} upper 95%"]].tolist()
 
@@ -70,8 +76,7 @@ def trial(seed: int, name: str, n: int, replicates: int) -> list[Row]:
         for (when, subject), found in fit.prediction_intervals(
             PROFILES, [0.3, TIME], y=y
         ).iterrows():
-            profile = PROFILES.to_dict("records")[subject]
-            rows.append((y, float(world.outcomes(**profile, time=when)[y]), *found))
+            rows.append((y, _true_predictions(world, subject, when)[y], *found))
     return rows
 
 

@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from scipy import stats
-from scipy.special import expit, exprel, ndtri
+from scipy.special import expit, exprel, gammaincinv, ndtri
 
 from comparisons.support.histories import Process, follow
 
@@ -37,7 +36,7 @@ class EffectWorld:
 
     def _risks(self, x: Any, arm: Any, ranks: Any) -> np.ndarray:
         z = ndtri(ranks)
-        frailty = np.log(stats.gamma.ppf(ranks, 2) / 2) if self.gamma else 0.7 * z
+        frailty = np.log(gammaincinv(2, ranks) / 2) if self.gamma else 0.7 * z
         return np.exp(_INTERCEPT + _SLOPE * x + frailty + arm * (_EFFECT + self.tilt * z))
 
     def _hazards(self, risks: np.ndarray, arm: Any) -> np.ndarray:

@@ -86,6 +86,8 @@ class Scenarios:
         start, (self.time,) = span.window(strata.ravel(), since, time, extrapolate)
         # If the covariate is a stratum, both values are counted from when the later one opens.
         starts = np.maximum(start, span.first[strata].max(axis=0))
+        if self.time <= starts.min():
+            raise DataError(f"time must come after {starts.min():g}, when counting starts.")
         self.cohorts = [Cohort.of(model, X, paths, starts) for X, paths in settings]
         late = start > 0 or span.late_start(strata) is not None
         self._since = float(starts.min()) if late else None

@@ -61,7 +61,7 @@ class Forecast:
         return None if self.if_alive else self.histories.model.terminal
 
     def only(self, rows: slice) -> "Forecast":
-        """A run of the subjects."""
+        """Some of the subjects."""
         histories, paths = self.histories.only(rows), self.paths.only(rows)
         return replace(self, histories=histories, paths=paths, since=self.since[rows])
 
@@ -132,7 +132,7 @@ class Forecast:
     def _while_alive(
         self, total: Callable[[Floats, Floats], Floats], times: Floats, size_biased: bool = False
     ) -> Floats:
-        """E[∫ S(u) d total(γ, e(u))]."""
+        """E[∫ S(u) d total(γ, e(u))]: how much of the rise in ``total`` comes before death."""
         assert self.terminal is not None
         logs, masses = self.histories.posterior(size_biased=size_biased).discretise(self.risk_cells)
         risks, powers = np.exp(logs), np.exp(self.terminal.link * logs)

@@ -66,9 +66,9 @@ def _rates(forecasts: list[Forecast], until: Floats) -> tuple[Floats, Floats]:
 
 
 def _pooled(logs: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    """Share each row's masses between the nearest of a few evenly spaced values."""
+    """Reduce each row's distribution to an even grid, sharing each mass between its neighbours."""
     high = logs.max(axis=1, keepdims=True)
-    # A rate of e⁻⁹ gives no event, as surely as any quantile needs.
+    # A mean of e⁻⁹ is as good as 0 for any quantile of the count.
     low = np.minimum(np.maximum(logs.min(axis=1, keepdims=True), -9.0), high - 1)
     place = ((logs - low) / (high - low)).clip(0, 1 - 1e-12) * (_RATE_CELLS - 1)
     below = place.astype(np.int64)

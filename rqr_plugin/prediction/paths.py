@@ -12,7 +12,10 @@ BEFORE = -1.0  # a time before every origin
 
 @dataclass(frozen=True)
 class Paths:
-    """Steps, sorted by subject and start. Each holds until its subject's next, or for ever."""
+    """Each subject's time-varying covariates, as steps sorted by subject and start.
+
+    A step's values hold until its subject's next step, and those of the last step for ever.
+    """
 
     strata: Ints  # each subject's
     subject: Ints

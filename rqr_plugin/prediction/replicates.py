@@ -36,7 +36,7 @@ def with_some_replicates(model: Model, extrapolate: bool) -> list[Model]:
 
 
 def continued(models: list[Model]) -> list[Model]:
-    """The same models, with their baselines and hazards going on at their late rates."""
+    """The same models, with baselines and hazards extrapolated at their rates late in follow-up."""
     follow_up, weights = models[0].subjects.follow_up, models[0].subjects.weights
     baselines = continue_baselines([model.baseline for model in models], follow_up, weights)
     return [
@@ -50,6 +50,7 @@ def continued(models: list[Model]) -> list[Model]:
 
 
 def _estimate_at_knots(model: Model, thinned: Baseline) -> Floats:
+    """The estimated baseline, at the times at which the replicates' baselines are kept."""
     # Read just after each knot, since at the origin itself the mean is 0.
     timeline = thinned.timeline
     return Baseline.mean_at(model.baseline, np.nextafter(timeline.knots, np.inf), timeline.strata)

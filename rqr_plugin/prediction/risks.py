@@ -38,7 +38,7 @@ def risk_quantiles(model: Model, X: Floats, taus: Floats) -> Floats:
 def mean_risk(model: Model, X: Floats, cells: Cells | None = None) -> Floats:
     """Each subject's mean risk, given its covariates alone."""
     cells = cells or model.cells()
-    # A knot is the top of its own cell and the bottom of the next.
+    # A cell's mean is midway between its knots, so each knot has half the mass on either side.
     shares = (cells.masses + np.append(cells.masses[1:], 0.0)) / (2 * cells.masses.sum())
     return in_chunks(
         lambda rows: np.exp(prior_knots(X[rows], model.curves, cells)) @ shares, len(X)
@@ -46,7 +46,7 @@ def mean_risk(model: Model, X: Floats, cells: Cells | None = None) -> Floats:
 
 
 def _least_exposure(model: Model) -> float:
-    """Half of what one event adds to the baseline."""
+    """The exposure given to events that have none: half of the least step in the baseline."""
     baseline = model.baseline
     if baseline.timeline.linear:
         return float(baseline.mean.max() / model.subjects.follow_up.counts.sum() / 2)
@@ -74,7 +74,7 @@ class Histories:
 
     @classmethod
     def none(cls, model: Model, X: Floats, survival: Survival | None = None) -> "Histories":
-        """Subjects whose events are unknown."""
+        """Subjects with no record of events, though perhaps one of ``survival``."""
         return cls(model, X, Evidence.without_counts(len(X), survival))
 
     @property
@@ -132,7 +132,8 @@ def posterior_risk_quantiles(
     scales, own = risk_scales(models)[:, follow_up.strata], Histories.of(models[0], X, follow_up)
     alternatives = [Histories.of(model, X, follow_up) for model in models]
     if not own.model.baseline.timeline.linear:
-        # The height of single steps is noise, so only the scale of a replicate's steps is used.
+        # A replicate's single steps are too noisy to measure one subject's exposure by. So the
+        # exposure is the estimate's, on the replicate's scale.
         alternatives = [
             each.with_exposure(own.exposure * scale)
             for each, scale in zip(alternatives, scales, strict=True)

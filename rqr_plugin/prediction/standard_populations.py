@@ -20,7 +20,11 @@ from rqr_plugin.prediction.profiles import frame_subjects, read_profiles
 
 def _fitted_columns(subjects: Subjects) -> dict[Hashable, pd.Series]:
     """Every column that the model uses, with a value a subject or a window of follow-up."""
-    strata = subjects.strata.infer_objects().iloc[subjects.follow_up.strata]
+    strata = subjects.strata.infer_objects()
+    if strata.shape[1] == 1 and strata.dtypes.iloc[0].kind == "O":
+        # The strata are in the order that the user gave their categories.
+        strata = strata.astype(pd.CategoricalDtype(strata.iloc[:, 0]))
+    strata = strata.iloc[subjects.follow_up.strata]
     tables = [strata, subjects.design.table, *(design.table for design in subjects.varying)]
     return {name: _whole(column) for table in tables for name, column in table.items()}
 
@@ -37,15 +41,16 @@ def two_values(subjects: Subjects, covariate: Hashable, values: Any) -> tuple[An
     column = columns[choose(list(columns), [covariate], "covariate")[0]]
     is_number = pd.api.types.is_numeric_dtype(column)
     if values is None:
-        seen = pd.factorize(column, sort=True)[1].tolist()
-        if len(seen) != 2:
-            example = np.quantile(column, [0.25, 0.75], method="lower") if is_number else seen
-            pair = tuple(pd.Index(example[:2] if len(set(example)) > 1 else seen[:2]).tolist())
+        known = pd.factorize(column, sort=True)[1].tolist()
+        if len(known) != 2:
+            example = np.quantile(column, [0.25, 0.75], method="lower") if is_number else known
+            pair = tuple(pd.Index(example[:2] if len(set(example)) > 1 else known[:2]).tolist())
             raise ValueError(
-                f"Column {covariate!r} has {len(seen):,} values, so say which two to compare, the "
+                f"Column {covariate!r} has {len(known):,} values, so say which two to compare, the "
                 f"reference first, as in values={pair!r}."
             )
-        return seen[0], seen[1]
+        first = subjects.design.references().get(covariate, known[0])
+        return (known[1], known[0]) if first == known[1] else (known[0], known[1])
     ordered = pd.api.types.is_list_like(values) and not isinstance(values, set | dict)
     pair = tuple(values) if ordered else ()
     if len(pair) != 2 or any(np.ndim(v) or pd.isna(v) for v in pair) or pair[0] == pair[1]:

@@ -31,7 +31,10 @@ def read_times(times: Any, name: str = "times") -> Floats:
 
 @dataclass(frozen=True)
 class TimeRange:
-    """Each stratum's first entry, and the earliest and last times that can be asked for."""
+    """Each stratum's ``first`` entry, and the ``earliest`` and ``last`` times to predict for.
+
+    The earliest is a little before the first entry, where entries are staggered.
+    """
 
     subjects: Subjects
     first: Floats
@@ -50,7 +53,8 @@ class TimeRange:
         for stratum in range(follow_up.n_strata):
             own = follow_up.strata == stratum
             entries, last = np.sort(follow_up.entries[own]), follow_up.exits[own].max()
-            # Among staggered entries the first is chance: 40.02 is no reason to refuse 40.
+            # The first of many staggered entries is a matter of chance. If it is at age 40.02,
+            # a prediction from age 40 is still allowed.
             spacing = entries[:_FIRST_ENTRIES][-1] - entries[0]
             slack = min(spacing, (HORIZON_SLACK - 1) * (last - entries[0]))
             last = max(last, horizon) if horizon <= HORIZON_SLACK * last else last

@@ -253,6 +253,7 @@ def test_released_models_give_effects_and_intervals():
         ({"values": ["drug", "other"]}, "did not see: other"),
         ({"covariate": "centre", "values": ["A", "D"]}, "no baseline for the stratum"),
         ({"time": [0.2, 0.4]}, "one time"),
+        ({"time": 0}, "must come after 0"),
         ({"time": 3}, "extrapolate=True"),
         ({"by": "sex"}, "give the frame that has it as df"),
         ({"by": ["centre", "arm"]}, "one name"),
@@ -262,6 +263,20 @@ def test_released_models_give_effects_and_intervals():
 def test_unclear_requests_are_refused(trial, arguments, message):
     with pytest.raises(ValueError, match=message):
         trial[0].absolute_effects(**{"covariate": "arm", "time": 0.8} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("as_text", "arguments"),
+    [
+        (False, {"formula": "arm"}),
+        (False, {"formula": "1", "strata": "arm"}),
+        (True, {"formula": "C(arm, contr.treatment('placebo'))"}),
+    ],
+)
+def test_the_default_reference_is_the_one_that_the_user_chose(trial, as_text, arguments):
+    df = trial[1].astype({"arm": str}) if as_text else trial[1]
+    note = point_fit(df, **arguments).absolute_effects("arm", 0.8).attrs["note"]
+    assert "with arm = drug, compared with arm = placebo" in note
 
 
 def test_groups_must_be_known_and_must_differ(trial):

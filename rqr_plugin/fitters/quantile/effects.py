@@ -49,7 +49,7 @@ class QuantileEffects:
             The time by which to count events.
         values : pair, optional
             The reference value, and the one to compare with it. By default they are a binary
-            covariate's two, in order.
+            covariate's two, in order, or with the formula's reference category first.
         df : pandas.DataFrame, optional
             The subjects to average over, laid out as for ``predict_cumulative_events`` and
             weighted if they have the fit's column of weights. Intervals take them as given. By

@@ -89,6 +89,14 @@ class QuantilePrediction(QuantileEffects):
         -------
         pandas.DataFrame
             One row a quantile, one column a subject. Quantiles never cross.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> fitter.predict_risk_quantiles(df, [0.1, 0.5, 0.9]).shape
+        (3, 200)
         """
         labels, X = read_covariates(self._model.subjects, df)
         taus = self._model.taus if taus is None else as_levels(taus)
@@ -134,6 +142,14 @@ class QuantilePrediction(QuantileEffects):
         -------
         pandas.DataFrame
             One row a time, one column a subject.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> fitter.predict_cumulative_events(df, [0.5, 0.9], since=0.25).shape
+        (2, 200)
         """
         return self._predict(EVENTS, df, times, since, if_alive, extrapolate)[0]
 
@@ -159,6 +175,14 @@ class QuantilePrediction(QuantileEffects):
         -------
         pandas.DataFrame
             One row a time, one column a subject.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> fitter.predict_survival_function(df, [0.1, 0.2]).shape
+        (2, 200)
         """
         return self._predict(NO_EVENT, df, times, since, if_alive, extrapolate)[0]
 
@@ -187,6 +211,14 @@ class QuantilePrediction(QuantileEffects):
         -------
         pandas.DataFrame
             One row a time, one column a subject.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> fitter.predict_at_least(df, 3, 0.5).shape
+        (1, 200)
         """
         k = whole_number("k", k, 1, 10_000)
         if k == 1:
@@ -213,6 +245,14 @@ class QuantilePrediction(QuantileEffects):
         -------
         pandas.DataFrame
             One row a time, one column a subject.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, terminal={"log risk": 1}, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df, terminal_col="death")
+        >>> fitter.predict_alive(df, [0.5, 0.9]).shape
+        (2, 200)
         """
         return self._predict(ALIVE, df, times, since, False, extrapolate)[0]
 
@@ -242,8 +282,8 @@ class QuantilePrediction(QuantileEffects):
         -------
         pandas.DataFrame
             The ``estimate``, ``lower`` and ``upper``, indexed by time and subject, at the fitter's
-            level. The bounds are NaN without a bootstrap, and for a subject whose group had no
-            events or, for ``"alive"``, no deaths.
+            confidence level. The bounds are NaN without a bootstrap, and for a subject whose group
+            had no events or, for ``"alive"``, no deaths.
 
         Examples
         --------
@@ -265,7 +305,7 @@ class QuantilePrediction(QuantileEffects):
         names = ["time", table.columns.name or "subject"]
         return pd.DataFrame(
             {"estimate": estimate.ravel(), "lower": lower.ravel(), "upper": upper.ravel()},
-            pd.MultiIndex.from_product([times, table.columns], names=names),
+            pd.MultiIndex.from_product([times, table.columns.to_flat_index()], names=names),
         )
 
     def predict_subject_risk(
@@ -283,7 +323,7 @@ class QuantilePrediction(QuantileEffects):
         history : pandas.DataFrame
             Rows laid out as in ``fit``, for fitted subjects or new ones.
         alpha : float, optional
-            One minus the interval's level; by default the fitter's.
+            One minus the interval's confidence level; by default the fitter's.
         origin : str, number or date, optional
             Where these subjects' time starts, as in ``fit``. By default a fitted subject keeps
             the origin that it had, and a new one gets its own by the fit's rule.
@@ -296,16 +336,24 @@ class QuantilePrediction(QuantileEffects):
         pandas.DataFrame
             The posterior ``mean``, ``median``, ``lower`` and ``upper`` of risk, by id. If the fit
             has a bootstrap, the quantiles allow for its error.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> fitter.predict_subject_risk(df).columns.tolist()
+        ['mean', 'median', 'lower', 'upper']
         """
-        seen = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
+        given = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
         models, probabilities = (
             with_some_replicates(self._model, extrapolate),
             self._probabilities(alpha),
         )
-        quantiles = risks.posterior_risk_quantiles(models, seen.X, seen.follow_up, probabilities)
-        mean = seen.histories(models[0]).mean_risk()
+        quantiles = risks.posterior_risk_quantiles(models, given.X, given.follow_up, probabilities)
+        mean = given.histories(models[0]).mean_risk()
         warn_of_ceiling(self._model, quantiles[:, -1], BEFORE, self._model.settings.horizon)
-        return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
+        return pd.DataFrame(np.column_stack([mean, quantiles]), given.ids, _COLUMNS)
 
     def predict_future_events(
         self,
@@ -344,17 +392,26 @@ class QuantilePrediction(QuantileEffects):
             The ``mean``, ``median``, ``lower`` and ``upper`` of the count, by id. The interval
             includes both its ends. If the fit has a bootstrap, the quantiles allow for its error,
             and for that of the late rates, though not for a change in them.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> history = df[df["stop"] < 0.5]
+        >>> fitter.predict_future_events(history, until=0.9).columns.tolist()
+        ['mean', 'median', 'lower', 'upper']
         """
-        seen = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
-        until, paths = read_until(seen, until, extrapolate), read_future(seen, path)
+        given = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
+        until, paths = read_until(given, until, extrapolate), read_future(given, path)
         forecasts = [
-            Forecast(seen.histories(model), paths, seen.ends, if_alive)
+            Forecast(given.histories(model), paths, given.ends, if_alive)
             for model in with_some_replicates(self._model, extrapolate)
         ]
         quantiles = count_quantiles(forecasts, until, self._probabilities(alpha))
         mean = forecasts[0].events(until[None])[0]
-        warn_of_counts(self._model, quantiles[:, -1], seen.ends, until)
-        return pd.DataFrame(np.column_stack([mean, quantiles]), seen.ids, _COLUMNS)
+        warn_of_counts(self._model, quantiles[:, -1], given.ends, until)
+        return pd.DataFrame(np.column_stack([mean, quantiles]), given.ids, _COLUMNS)
 
     def score(self, df: pd.DataFrame, *, origin: Any = None) -> float:
         """Return the mean log-likelihood per subject of the counts, given their follow-up.
@@ -374,6 +431,14 @@ class QuantilePrediction(QuantileEffects):
         -------
         float
             Higher is better. Constants are included, so it compares with any count model's.
+
+        Examples
+        --------
+        >>> from rqr_plugin import RecurrentQuantileFitter, simulate
+        >>> df = simulate(n=200, random_state=0)
+        >>> fitter = RecurrentQuantileFitter(n_bootstrap=0).fit(df)
+        >>> fitter.score(df) < 0
+        True
         """
-        seen = read_seen(TimeRange.of_model(self._model), df, origin)
-        return seen.score(seen.histories(self._model).log_likelihood())
+        given = read_seen(TimeRange.of_model(self._model), df, origin)
+        return given.score(given.histories(self._model).log_likelihood())
