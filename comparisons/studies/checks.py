@@ -2,25 +2,23 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import StatisticalWarning
+from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
 from comparisons.support.check_cases import FAULTY, SOUND, Case, simulated
 from comparisons.support.common import options, record, repeat
 from rqr_plugin import merge_episodes
-from rqr_plugin.checks.counts import fit_to_test, own_fit
-from rqr_plugin.checks.leaving import leaving
-from rqr_plugin.checks.scores import worst_of
-from rqr_plugin.checks.steady import steadiness, washout
-from rqr_plugin.checks.timing import Timing
-from rqr_plugin.inference.replicates import ReplicateFailure, stream
-from rqr_plugin.model.fitted import Model
+from rqr_plugin.checks import counts
+from rqr_plugin.checks.steady import steadiness
+from rqr_plugin.checks.washout import burst_length
 
 LEVEL = 0.05
 REFITS = 19  # the fewest that give a test at that level
+COLUMNS = ["steady risk", "follow-up", "baseline shape", "summary warns", "counts", "crossing"]
 CASES = SOUND | {name: maker for name, (_, maker) in FAULTY.items()}
 
 
@@ -28,36 +26,19 @@ CASES = SOUND | {name: maker for name, (_, maker) in FAULTY.items()}
 def _quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticalWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.filterwarnings("ignore", "Merged")
         yield
 
 
-def _most_extreme(model: Model, seed: int) -> dict[str, float]:
-    """Whether the data outdo all the refits. The first that outdoes them settles it."""
-    fit, flagged = fit_to_test(model, own_fit(model)), np.ones(2, dtype=bool)
-    found = fit.statistics()
-    for index in range(REFITS):
-        if flagged.any():
-            flagged &= fit(stream(seed + 1, index)) < found
-    return {"counts": float(flagged[0]), "crossing": float(flagged[1])}
-
-
-def flags(seed: int, data: str, n: int, refitted: int) -> dict[str, float]:
+def flags(seed: int, data: str, n: int, refitted: int) -> pd.Series:
     """Which checks fire on one data set. The first ``refitted`` get those that need refits too."""
-    with _quietly():
-        model = CASES[data](seed, n).fit(seed)._model
-    steady = steadiness(model)
-    p = {
-        "steady risk": steady.overall[1],
-        "follow-up": leaving(model).p,
-        "baseline shape": worst_of(*Timing(model).tests())[1],
-    }
-    found = {check: float(value <= LEVEL) if value >= 0 else np.nan for check, value in p.items()}
-    found |= {"summary warns": float(steady.clear), "counts": np.nan, "crossing": np.nan}
-    if seed < refitted:
-        with suppress(ReplicateFailure):
-            found |= _most_extreme(model, seed)
-    return found
+    with _quietly(), patch.object(counts, "REPLICATES", REFITS * (seed < refitted)):
+        fit = CASES[data](seed, n).fit(seed)
+        summary = fit.check_assumptions(advice=False, p_value_threshold=LEVEL).summary
+    found = summary["flagged"].astype(float).where(summary["p"].notna(), np.nan)
+    found["summary warns"] = float(steadiness(fit._model).clear)
+    return found[COLUMNS]
 
 
 def tilts(seed: int, n: int) -> dict[str, float]:
@@ -65,7 +46,7 @@ def tilts(seed: int, n: int) -> dict[str, float]:
     drawn, found = simulated("bursts", seed, n), {}
     with _quietly():
         raw = Case(drawn.df, drawn.fit_args, drawn.fitter_args).fit(seed)
-        episodes = merge_episodes(drawn.df, washout(raw._model))
+        episodes = merge_episodes(drawn.df, burst_length(raw._model))
         merged = Case(episodes, drawn.fit_args, drawn.fitter_args).fit(seed)
     for name, fit in (("events", raw), ("episodes", merged)):
         rise = fit.coefficients_at([0.1, 0.9]).diff().iloc[-1]

@@ -30,12 +30,12 @@ class Case:
     events: float
     frailty: str
     subjects: int = 400
-    tilt: float = 0.0  # for each normal quantile of the level
+    tilt: float = 0.0  # for each unit of the normal score of the quantile
     clustered: bool = False  # in fours, which share their covariates and their risk
     world: str = ""  # of worlds.py, in place of the above; x2's slope varies there
 
     def curves(self, taus: Any) -> np.ndarray:
-        """Return the true coefficients, a row a level."""
+        """Return the true coefficients, a row a quantile."""
         intercept = np.log(self.events) + 0.36 + FRAILTIES[self.frailty](np.asarray(taus))
         tilted = -0.5 + self.tilt * stats.norm.ppf(taus)
         return np.column_stack([intercept, np.full(len(taus), 0.3), tilted])

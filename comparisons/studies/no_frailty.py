@@ -1,4 +1,4 @@
-"""The frailty test's size and power, on simulated subjects who are watched in awkward ways."""
+"""The frailty test's size and power, on simulated subjects whose follow-up is far from simple."""
 
 import warnings
 

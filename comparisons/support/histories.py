@@ -25,7 +25,7 @@ class Process:
 def follow(subjects: pd.DataFrame, process: Process, rng: np.random.Generator) -> pd.DataFrame:
     """Draw rows of id, start, stop, event, death and z: the next row of every subject at once.
 
-    A subject is watched from `entry` to `end`, has events at the rate
+    A subject is followed from `entry` to `end`, has events at the rate
     risk · exp(effect · z) · d(scale · t^power), dies at the rate `hazard`, and has z = 1 from
     the time `switch` on.
     """

@@ -146,9 +146,9 @@ def gap_positions(model: Model) -> EventPositions:
         placed = placed._replace(share=np.log1p(-placed.share * chance) / np.log1p(-chance))
         rest = np.roll(changes(placed.entry), -1) * (placed.most - placed.position)
     found = EventPositions(subject, placed.position, model.exposure)
-    waits = np.where(last, model.exposure[subject], np.roll(found.position, -1)) - found.position
+    gaps = np.where(last, model.exposure[subject], np.roll(found.position, -1)) - found.position
     reach, own = _own_share_of_baseline(model, placed)
-    unseen = rest + own * np.maximum(np.minimum(reach, waits) - rest, 0.0)
+    unseen = rest + own * np.maximum(np.minimum(reach, gaps) - rest, 0.0)
     position = found.position - (found.running_sum(unseen) - unseen)
     left = np.maximum(model.exposure - np.bincount(subject, unseen, follow_up.n), 0.0)
     return EventPositions(subject, position, left)

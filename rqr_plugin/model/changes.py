@@ -41,18 +41,20 @@ def slope_changes(
         return (high - low) @ curves @ contrasts.T
 
     own, draws = model.settings.dispersion, change(model.draws.curves)
-    others = [each for each in dispersions if each != own]
-    fits = [model, *(at_dispersion(model, each) for each in others)]
-    errors, count = np.tile(standard_errors(draws), (len(fits), 1)), _PAIRED_REPLICATES
+    others, count = [each for each in dispersions if each != own], _PAIRED_REPLICATES
+    estimates = np.tile(change(model.curves), (1 + len(others), 1))
+    errors, converged = np.tile(standard_errors(draws), (len(estimates), 1)), model.converged
     for row, dispersion in enumerate(others, 1):
-        near = 1 / _NEAR <= dispersion / own <= _NEAR
-        if len(draws) < 2 or near or not shows_frailty_at(model, dispersion):
+        if not shows_frailty_at(model, dispersion):
+            # All the quantiles are then one, and a fit would only add noise to that.
+            estimates[row] = 0.0
             continue
-        paired = replicated_at(model, dispersion, min(count, len(draws)), n_jobs).draws
-        ratios = standard_errors(change(paired.curves)) / np.maximum(
-            standard_errors(draws[:count]), 1e-300
-        )
-        errors[row] *= np.where(np.isnan(ratios), 1.0, ratios)
+        fit = at_dispersion(model, dispersion)
+        estimates[row], converged = change(fit.curves), converged and fit.converged
+        if len(draws) > 1 and not 1 / _NEAR <= dispersion / own <= _NEAR:
+            paired = replicated_at(model, dispersion, min(count, len(draws)), n_jobs).draws
+            own_errors = np.maximum(standard_errors(draws[:count]), 1e-300)
+            ratios = standard_errors(change(paired.curves)) / own_errors
+            errors[row] *= np.where(np.isnan(ratios), 1.0, ratios)
     errors[:, model.unbounded(contrasts)] = np.nan
-    estimates = np.array([change(fit.curves) for fit in fits])
-    return Changes(estimates, errors, all(fit.converged for fit in fits))
+    return Changes(estimates, errors, converged)

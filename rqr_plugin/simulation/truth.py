@@ -43,8 +43,8 @@ class Truth:
         pandas.DataFrame
             One row a quantile, one column a covariate, ``Intercept`` first.
         """
-        levels = as_levels(taus)
-        values = evaluate(self._curves, levels, len(self._names))
+        quantiles = as_levels(taus)
+        values = evaluate(self._curves, quantiles, len(self._names))
         return pd.DataFrame(
-            values, pd.Index(levels, name="tau"), pd.Index(self._names, name="covariate")
+            values, pd.Index(quantiles, name="tau"), pd.Index(self._names, name="covariate")
         )

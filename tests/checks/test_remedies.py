@@ -162,7 +162,7 @@ def test_declaring_exits_does_not_clear_the_flag_unless_the_fit_allows_for_them(
     assert after.summary["p"]["follow-up"] == pytest.approx(before.summary["p"]["follow-up"], 0.2)
     assert "held at 0" in after.advice["follow-up"]
 
-    naive = checked(simulated("death-2", 0, 800).df, {"method": "naive"}, terminal_col="death")[1]
+    naive = checked(simulated("death-2", 0, 400).df, {"method": "naive"}, terminal_col="death")[1]
     assert naive.summary["flagged"]["follow-up"]
 
 

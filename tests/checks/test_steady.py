@@ -46,7 +46,9 @@ def test_a_gaps_scores_against_quadrature():
         "clusters",
     ],
 )
-@pytest.mark.filterwarnings("ignore:Events at the instant observation starts")
+@pytest.mark.filterwarnings(
+    "ignore:Events at the instant observation starts", "ignore:The 20 strata"
+)
 def test_scores_are_centred_on_sound_data(case):
     z = np.array([scores(SOUND[case](seed, 400).fit()) for seed in range(4)])
     # Each mean has a standard error of 0.5. The study of the checks measures the rates closely.
@@ -54,6 +56,7 @@ def test_scores_are_centred_on_sound_data(case):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The 120 strata")
 def test_small_strata_do_not_look_regular():
     # Without allowing for each event's own part in the baseline, z would be about -3.5.
     assert np.abs(steadiness(SOUND["strata of 20 subjects"](0, 2400).fit()._model).z).max() < 2.2

@@ -11,6 +11,7 @@ from lifelines.exceptions import StatisticalWarning
 from scipy.special import ndtri
 
 from comparisons.studies import dispersion as study
+from comparisons.studies import dispersion_real
 from comparisons.studies.dispersion import Case
 from helpers import point_fit
 from rqr_plugin import RecurrentQuantileFitter, simulate
@@ -169,3 +170,14 @@ def test_the_study_runs(tmp_path):
     assert row[["power: +0.8", "power: -0.8"]].sum() >= 1
     bias = pd.read_csv(tmp_path / "dispersion-bias.csv").iloc[0]
     assert bias["coverage"] > 0.6
+
+
+@pytest.mark.slow
+def test_the_study_of_real_data_runs(real, tmp_path):
+    dispersion_real.main(
+        ["--quick", "--jobs", "1", "--work", str(tmp_path), "--out", str(tmp_path)]
+    )
+    row = pd.read_csv(tmp_path / "dispersion-real.csv").iloc[0]
+    assert row["lowest"] < 0.5
+    assert row["answer"] == "no evidence"
+    assert pd.read_csv(tmp_path / "dispersion-real-likelihood.csv")["dispersion"].item() < 0.6
