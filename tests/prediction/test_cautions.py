@@ -51,5 +51,6 @@ def test_counts_in_time_at_risk_say_so(world):
         with pytest.warns(StatisticalWarning, match="counts events in time at risk"):
             found = predict()
     assert "always at risk" in found.attrs["note"]
+    assert "always at risk" in fit.plot_partial_effects_on_outcome("x2", [0, 1]).get_ylabel()
     # The first event comes before any time off.
     assert fit.predict_at_least(NEW, 1, 0.5).equals(1 - fit.predict_survival_function(NEW, 0.5))

@@ -238,6 +238,8 @@ class QuantilePlots:
         ).iloc[: None if plot_baseline else -1]
 
         label, span = _OUTCOMES[y].format(model.settings.horizon), TimeRange.of_model(model)
+        if model.study.events_open_gaps and y != "survival_function":
+            label += ", if always at risk"
         bounds, ci_show = None, ci_show and len(model.draws) > 1
         if over_time:
             since = span.late_start(read_profiles(model.subjects, table).paths.strata)
