@@ -21,6 +21,7 @@ from rqr_plugin.estimation.solvers.methods import (
     smoothed_equations,
 )
 from rqr_plugin.estimation.solvers.problem import Problem, Solution
+from rqr_plugin.estimation.solvers.terms import MapFunction
 
 Method = Callable[[Problem], Solution]
 
@@ -75,6 +76,7 @@ class Estimator:
             self.options["bandwidth"],
             events=self.exposures.events,
             deaths=self.exposures.deaths,
+            alike=self.exposures.alike,
         )
 
     def run(
@@ -83,6 +85,7 @@ class Estimator:
         full: Estimate | None = None,
         *,
         tick: Callable[[int], object] | None = None,
+        parallel_map: MapFunction = map,
         **options: Any,
     ) -> Estimate:
         """Fit under these weights. A replicate passes the ``full`` data's fit."""
@@ -92,7 +95,7 @@ class Estimator:
         found = Estimate(Solution(np.empty(0)), start.baseline, start.exposure)
         if direct or self.exposures.joint or self.exposures.deaths is not None:
             own = self.options | options if direct else {}
-            found = self.solve_system(weights, start, full, own, tick)
+            found = self.solve_system(weights, start, full, own, tick, parallel_map)
         if direct:
             return found
 
@@ -116,6 +119,7 @@ class Estimator:
         full: Estimate | None,
         options: dict[str, Any],
         tick: Callable[[int], object] | None = None,
+        parallel_map: MapFunction = map,
     ) -> Estimate:
         """The smoothed fit, with the ``initial``, ``tolerance`` and ``max_iter`` in ``options``."""
         equations, tolerance, near = self.equations(weights, start), TOLERANCE, None
@@ -127,7 +131,7 @@ class Estimator:
         else:
             u = cold_start(equations)
         limits = options.get("tolerance") or tolerance, options.get("max_iter") or MAX_ITER
-        root = solve(equations, u, *limits, near, tick=tick)
+        root = solve(equations, u, *limits, near, tick=tick, parallel_map=parallel_map)
         curves, baseline, terminal = self.exposures.read(equations, root.u, start)
         exposure = start.exposure
         if self.exposures.joint:

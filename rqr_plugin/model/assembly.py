@@ -31,8 +31,10 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
     follow_up, weights = subjects.follow_up, subjects.weights
     X, joint = scaling.standardise(subjects.design.X), settings.baseline == JOINT
     study, law = StudyDesign.of(subjects), CountLaw(settings.dispersion)
+    ends_on_event = None if law.is_poisson else study.ends_on_event(follow_up)
+    hidden = law.excess_after_event if joint and ends_on_event is not None else 0.0
     rates = (
-        Piecewise(follow_up, weights)
+        Piecewise(follow_up, weights, hidden)
         if joint or (settings.baseline in CONDITIONAL and study.needs_piecewise_baseline)
         else Steps(follow_up, CheckedBaseline(look_up("baseline", settings.baseline)))
     )
@@ -49,7 +51,6 @@ def build_estimator(subjects: Subjects, settings: Settings, scaling: Scaling) ->
         "scaling": scaling,
         "solver": None if solver.name == NEWTON else CheckedSolver(solver),
     }
-    ends_on_event = None if law.is_poisson else study.ends_on_event(follow_up)
     return Estimator(
         Exposures(follow_up, X, weights, settings.horizon, scales, rates, joint, deaths),
         Evidence(follow_up.counts, np.zeros(follow_up.n), law, None, ends_on_event),

@@ -19,6 +19,9 @@ from rqr_plugin.plugins.registry import AUTO, JOINT
 # Frailty counts as detectable if its test rejects at this level.
 FRAILTY_LEVEL = 0.01
 _LEAST_DEATHS = 15
+# The share of subjects whose follow-up an event ends, times the dispersion's distance from 1. In
+# simulated data, the intercept at tau = 0.9 was off by about 0.1 at 0.5, and by 0.5 at 0.9.
+_SOME_DOUBT, _TOO_MUCH_DOUBT = 0.25, 0.75
 
 
 def choose_baseline(subjects: Subjects, asked: str) -> tuple[str, str]:
@@ -135,7 +138,7 @@ def choose_horizon(subjects: Subjects, horizon: float | None) -> float:
 
 
 def choose_dispersion(subjects: Subjects, dispersion: float) -> float:
-    """The user's dispersion, if its law can be worked out for these counts."""
+    """The user's dispersion, if the fit can be right with it."""
     too_many = subjects.follow_up.counts > MOST_DISPERSED_COUNT
     if dispersion != 1 and too_many.any():
         raise DataError(
@@ -143,6 +146,20 @@ def choose_dispersion(subjects: Subjects, dispersion: float) -> float:
             f"{MOST_DISPERSED_COUNT:,} events ({subjects_named(subjects.ids[too_many])}), the "
             "limit with a dispersion. So many leave little noise to allow for: use dispersion=1."
         )
+    follow_up = subjects.follow_up
+    ended = np.bincount(follow_up.event_subject, follow_up.final, follow_up.n) > 0
+    share = np.average(ended, weights=subjects.weights)
+    doubt = share * abs(dispersion - 1)
+    if doubt > _SOME_DOUBT and StudyDesign.of(subjects).events_end_follow_up:
+        fault = (
+            f"An event ends the follow-up of {share:.0%} of the subjects "
+            f"({subjects_named(subjects.ids[ended])}). With dispersion={dispersion:.3g}, the baseline "
+            "is then only approximate, which biases the spread of risk."
+        )
+        remedy = "Include the follow-up after those events, if it was recorded."
+        if doubt > _TOO_MUCH_DOUBT:
+            raise DataError(f"{fault} {remedy} Otherwise, use ProportionalIntensityFitter.")
+        warn(f"{fault} Trust the slopes more than the intercept. {remedy}")
     return float(dispersion)
 
 

@@ -15,7 +15,7 @@ from rqr_plugin.estimation.solvers.methods import naive
 from rqr_plugin.estimation.solvers.problem import Step
 from rqr_plugin.exceptions import subjects_named
 from rqr_plugin.inference.bootstrap import Parameters
-from rqr_plugin.inference.workers import one_blas_thread, progress_bar
+from rqr_plugin.inference.workers import local_threads, one_blas_thread, progress_bar
 from rqr_plugin.model.assembly import build_estimator
 from rqr_plugin.model.cautions import check_varying_covariates, warn_of_weaknesses
 from rqr_plugin.model.draws import Draws, in_user_units
@@ -36,14 +36,23 @@ def fit_model(
     check_varying_covariates(subjects)
     scaling = Scaling.of(subjects.design.X, subjects.weights)
     estimator = build_estimator(subjects, settings, scaling)
-    with one_blas_thread(), progress_bar("Fitting", None, show_progress, "step") as bar:
+    with (
+        local_threads(n_jobs) as threads,
+        progress_bar("Fitting", None, show_progress, "step") as bar,
+    ):
         if isinstance(initial, str) and initial == "naive":
             start = replace(estimator, method=naive, direct=False)
             initial = _run(start, subjects, settings).solution.curves
         elif initial is not None:
             initial = scaling.to_internal(initial_curves(initial, subjects.design.names, settings))
         found = _run(
-            estimator, subjects, settings, initial=initial, on_step=callback, tick=bar.update
+            estimator,
+            subjects,
+            settings,
+            initial=initial,
+            on_step=callback,
+            tick=bar.update,
+            parallel_map=threads,
         )
     solution = found.solution
     if show_progress:

@@ -49,7 +49,7 @@ class Summary:
 
     def _text_table(self, table: pd.DataFrame) -> pd.DataFrame:
         columns = {
-            name: [_number(value, name, self.decimals) for value in column]
+            name: [_number(value, name, int(self.decimals)) for value in column]
             for name, column in table.items()
         }
         return pd.DataFrame(columns, index=table.index)

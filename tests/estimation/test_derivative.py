@@ -7,12 +7,12 @@ import pytest
 
 from comparisons.support.worlds import draw_world
 from helpers import assert_same_curves, fit_world, point_fit
-from rqr_plugin.estimation.solvers import equations, fixed_point
+from rqr_plugin.estimation.solvers import exposures, fixed_point
 from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.model.assembly import build_estimator
 
 
-@pytest.mark.parametrize("dispersion", [1, 0.5, 2])
+@pytest.mark.parametrize("dispersion", [1, 0.5, 1.4])
 @pytest.mark.parametrize("name", ["plain", "visits", "arms", "death-centres-drug"])
 def test_predicts_the_fit_under_slightly_other_weights(name, dispersion):
     model = fit_world(draw_world(name, 0, 300), bandwidth=0.5, dispersion=dispersion)._model
@@ -47,8 +47,9 @@ def test_the_guide_reaches_the_same_point_in_fewer_steps(monkeypatch):
 
 def test_identical_subjects_are_computed_once(clean, monkeypatch):
     df = clean.assign(x1=clean["x1"] > 0.5, stop=clean["stop"].mask(clean["event"] == 0, 365))
+    monkeypatch.setattr(exposures.Exposures, "alike", None)
     apart = point_fit(df)
-    monkeypatch.setattr(equations, "_MERGE_FROM", 0)
+    monkeypatch.undo()
     model = (merged := point_fit(df))._model
     assert_same_curves(merged, apart.coefficients_, 1e-4)
     system = model.refit().estimator

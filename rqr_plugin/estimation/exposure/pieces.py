@@ -7,24 +7,20 @@ baseline and the hazard of a terminal event are both of this form.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.exposure.timeline import Timeline
+from rqr_plugin.estimation.kernels.rates import Rate
+from rqr_plugin.estimation.kernels.stretches import Stretches, integrate_rate
 
 # A dense array while that is small, since sparse ones cost more in overhead; else a sparse one.
 Matrix = Any
 _MOST_DENSE = 1_000_000
-
-# Each piece has this much of an imaginary event at its crude rate, which keeps φ finite when a
-# replicate leaves the piece empty.
-PRIOR_EVENTS = 0.05
-# Likewise each standardised effect, and the link of death to risk, has a normal prior about 0
-# with this spread. That is the information in a twenty-fifth of an event.
-PRIOR_SPREAD = 5.0
 
 _MOST_PIECES = 60
 _LEAST_EVENTS = 8
@@ -53,58 +49,53 @@ def _compact(matrix: Matrix) -> Matrix:
     return dense(matrix) if small else sparse.csr_array(matrix)
 
 
-def coverage(timeline: Timeline, start: Floats, stop: Floats, strata: Ints | int) -> Matrix:
-    """The share of each piece that each interval (start, stop] covers."""
-    low, high = timeline.locate(start, strata), timeline.locate(stop, strata)
-    bounds = np.append(0, np.cumsum(high.knot - low.knot + 1))
-    shares = np.ones(bounds[-1])
-    shares[bounds[1:] - 1] = high.share
-    shares[bounds[:-1]] -= low.share
+def stretches(
+    timeline: Timeline,
+    subject: Ints,
+    start: Floats,
+    stop: Floats,
+    strata: Ints | int,
+    z: Floats,
+    *,
+    events: bool = False,
+) -> Stretches:
+    """The intervals (start, stop]. For ``events``, an instant stands for its whole piece."""
+    instant, just_before = start >= stop, np.nextafter(stop, -np.inf)
+    first, low = timeline.locate(np.where(instant, just_before, start), strata)
+    last = timeline.locate(just_before, strata).knot
+    assert low is not None
+    left, right = timeline.knots[last], timeline.knots[last + 1]
+    high = np.where(instant, float(events), np.clip((stop - left) / (right - left), 0.0, 1.0))
     # Each stratum has one knot more than it has pieces.
-    pieces = np.arange(bounds[-1]) + np.repeat(low.knot - strata - bounds[:-1], np.diff(bounds))
-    return _compact(sparse.csr_array((shares, pieces, bounds), (len(start), timeline.n_pieces)))
+    return Stretches(
+        subject, first - strata, low * ~instant, last - strata, high, z.copy(order="C")
+    )
 
 
-def containing(timeline: Timeline, times: Floats, strata: Ints | int) -> Matrix:
-    """A 1 for the piece, open on the left, that holds each time."""
-    pieces = timeline.locate(np.nextafter(times, -np.inf), strata).knot - strata
-    places = (np.ones(len(times)), pieces, np.arange(len(times) + 1))
-    return _compact(sparse.csr_array(places, (len(times), timeline.n_pieces)))
+def _take(stretches: Stretches, rows: Ints) -> Stretches:
+    return Stretches(*(values.take(rows, axis=0) for values in stretches))
 
 
-class Stretches(NamedTuple):
-    """Stretches of time: whose they are, their `coverage` and their covariates."""
-
-    owner: Ints
-    cover: Matrix
-    z: Floats
+def _cover(stretches: Stretches, size: int) -> Matrix:
+    """The share of each piece that each stretch covers."""
+    lengths = stretches.last - stretches.first + 1
+    bounds = np.append(0, np.cumsum(lengths))
+    shares = np.ones(bounds[-1])
+    shares[bounds[1:] - 1] = stretches.high
+    shares[bounds[:-1]] -= stretches.low
+    pieces = np.arange(bounds[-1]) + np.repeat(stretches.first - bounds[:-1], lengths)
+    return _compact(sparse.csr_array((shares, pieces, bounds), (len(lengths), size)))
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """The windows and events of ``n`` subjects. An event may be known only to lie in a span."""
+    """The windows and events of the subjects. An event may be known only to lie in a stretch."""
 
     timeline: Timeline
-    n: int
     windows: Stretches
     events: Stretches
     counts: Floats  # of each of the events
-    crude: Floats  # the parameters with no frailty and no effects
-
-    @classmethod
-    def of(
-        cls,
-        timeline: Timeline,
-        windows: Stretches,
-        events: Stretches,
-        counts: Floats,
-        weights: Floats,
-    ) -> "Pieces":
-        """Work out the crude rates under the subjects' weights."""
-        shares = counts * weights[events.owner] / events.cover.sum(axis=1)
-        seen, watched = shares @ events.cover, weights[windows.owner] @ windows.cover
-        crude = np.append(np.log(seen / watched), np.zeros(windows.z.shape[1]))
-        return cls(timeline, len(weights), windows, events, counts, crude)
+    weights: Floats  # the data's own, of each subject
 
     @property
     def size(self) -> int:
@@ -117,91 +108,96 @@ class Pieces:
         return np.delete(self.timeline.strata, self.timeline.bounds[:-1])
 
     @cached_property
-    def _by_piece(self) -> tuple[Matrix, Matrix]:
-        return self.windows.cover.T, self.events.cover.T
+    def _window_cover(self) -> Matrix:
+        return _cover(self.windows, self.size)
 
     @cached_property
-    def spread_out(self) -> bool:
-        """Whether some events could lie in more than one piece."""
-        return bool((self.events.cover > 0).sum() > len(self.counts))
+    def _event_cover(self) -> Matrix:
+        return _cover(self.events, self.size)
+
+    @cached_property
+    def crude(self) -> Floats:
+        """The parameters with no frailty and no effects."""
+        cover = self._event_cover
+        seen = (self.counts * self.weights[self.events.subject] / cover.sum(axis=1)) @ cover
+        watched = self.weights[self.windows.subject] @ self._window_cover
+        return np.append(np.log(seen / watched), np.zeros(self.windows.z.shape[1]))
+
+    @cached_property
+    def _vague(self) -> tuple[Ints, Stretches]:
+        """The events that could lie in more than one piece."""
+        rows = np.flatnonzero(self.events.first < self.events.last)
+        return rows, _take(self.events, rows)._replace(z=np.empty((len(rows), 0)))
+
+    def rate(self, weights: Floats, kept: Ints) -> Rate:
+        """For the kernels: everyone's events under these weights, and the windows of those kept."""
+        place = np.full(len(weights), -1)
+        place[kept] = np.arange(len(kept))
+        windows = self.windows._replace(subject=place[self.windows.subject])
+        windows = _take(windows, np.flatnonzero(windows.subject >= 0))
+        (rows, vague), counts = self._vague, self.counts * weights[self.events.subject]
+        vague_counts, sums = counts[rows], np.einsum("e,eq->q", counts, self.events.z)
+        counts[rows] = 0.0
+        observed = np.concatenate([np.bincount(self.events.first, counts, self.size), sums])
+        room = (np.zeros(size) for size in (len(windows.z), len(windows.z), len(kept)))
+        return Rate(self.crude, windows, observed, vague, vague_counts, *room)
 
     def cumulative(self, parameters: Floats) -> Floats:
         """The cumulative rate at the timeline's knots."""
         bounds, masses = self.timeline.bounds, np.exp(parameters[: self.size])
-        parts = np.split(masses, bounds[1:-1] - np.arange(1, len(bounds) - 1))
-        return np.concatenate([np.append(0.0, np.cumsum(part)) for part in parts])
+        cumulative = np.zeros(bounds[-1])
+        for stratum, (first, end) in enumerate(pairwise(bounds.tolist())):
+            np.cumsum(masses[first - stratum : end - stratum - 1], out=cumulative[first + 1 : end])
+        return cumulative
 
-    def _parts(self, parameters: Floats) -> tuple[Floats, Floats, Floats]:
-        """exp(φ), and each window's exp(z'θ) and exposure."""
-        masses = np.exp(parameters[: self.size])
-        factors = np.exp(np.einsum("wq,q->w", self.windows.z, parameters[self.size :]))
-        return masses, factors, factors * (self.windows.cover @ masses)
+    @staticmethod
+    def _integrals(stretches: Stretches, parameters: Floats) -> tuple[Floats, Floats]:
+        factors, integrals = np.empty((2, len(stretches.z)))
+        integrate_rate(stretches, np.ascontiguousarray(parameters), factors, integrals)
+        return factors, integrals
 
     def exposures(self, parameters: Floats) -> Floats:
         """Each subject's exposure e."""
-        return np.bincount(self.windows.owner, self._parts(parameters)[2], self.n)
+        parts = self._integrals(self.windows, parameters)[1]
+        return np.bincount(self.windows.subject, parts, len(self.weights))
 
-    def observed(self, parameters: Floats, weights: Floats) -> Floats:
-        """The events in each piece, and the sum of z over them.
+    def event_rates(self, parameters: Floats) -> Floats:
+        """The rate's integral over each event's stretch."""
+        return self._integrals(self.events, parameters)[1]
 
-        A count at a visit is spread over its span in proportion to the rate.
-        """
-        masses, events = np.exp(parameters[: self.size]), self.events
-        counts = self.counts * weights[events.owner]
-        by_piece = masses * (self._by_piece[1] @ (counts / (events.cover @ masses)))
-        return np.append(by_piece, np.einsum("e,eq->q", counts, events.z))
+    def _shares(self, parameters: Floats) -> Matrix:
+        """How each event is spread over the pieces: in proportion to the rate."""
+        masses, cover = np.exp(parameters[: self.size]), self._event_cover
+        return cover * masses[None, :] * (1 / (cover @ masses))[:, None]
 
-    def expected(self, parameters: Floats, risks: Floats) -> Floats:
-        """Σ rᵢ·∂eᵢ, which is what `observed` should be for the weighted ``risks`` r."""
-        (masses, factors, exposures), own = self._parts(parameters), risks[self.windows.owner]
-        by_piece = masses * (self._by_piece[0] @ (own * factors))
-        return np.append(by_piece, np.einsum("w,wq->q", own * exposures, self.windows.z))
-
-    def prior(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """The priors' part of expected less observed, and the derivative of that."""
-        expected = PRIOR_EVENTS * np.exp(parameters - self.crude)[: self.size]
-        effects = parameters[self.size :]
-        ridge = np.full(len(effects), PRIOR_SPREAD**-2)
-        return np.append(expected - PRIOR_EVENTS, ridge * effects), np.append(expected, ridge)
-
-    def information(self, parameters: Floats, risks: Floats) -> Floats:
-        """Σ rᵢ·∂²eᵢ: the derivative of `expected`."""
-        (masses, factors, exposures), z = self._parts(parameters), self.windows.z
-        own = risks[self.windows.owner]
-        sums = self._by_piece[0] @ (
-            np.column_stack([np.ones(len(z)), z]) * (own * factors)[:, None]
-        )
-        sums *= masses[:, None]
-        cross = sums[:, 1:]
-        return np.block([[np.diag(sums[:, 0]), cross], [cross.T, (z.T * (own * exposures)) @ z]])
+    def events_by_piece(self) -> Floats:
+        """The data's weighted events in each piece, at the crude rates."""
+        return (self.counts * self.weights[self.events.subject]) @ self._shares(self.crude)
 
     def lost_information(self, parameters: Floats, weights: Floats) -> Floats:
-        """The derivative of `observed`, which is 0 unless events are spread out."""
+        """The derivative of the observed events, which is 0 unless some are spread over pieces."""
         lost = np.zeros((len(parameters),) * 2)
-        if self.spread_out:
-            shares, counts = self._shares(parameters), self.counts * weights[self.events.owner]
+        if len(self._vague[0]):
+            shares, counts = self._shares(parameters), self.counts * weights[self.events.subject]
             crossed = dense(shares.T @ (shares * counts[:, None]))
             lost[: self.size, : self.size] = np.diag(counts @ shares) - crossed
         return lost
 
-    def _shares(self, parameters: Floats) -> Matrix:
-        masses, cover = np.exp(parameters[: self.size]), self.events.cover
-        return cover * masses[None, :] * (1 / (cover @ masses))[:, None]
-
-    def _by_subject(self, spans: Stretches, factors: Floats, parts: list[Any]) -> Matrix:
-        places = (spans.owner, np.arange(len(factors)))
-        total = sparse.csr_array((factors, places), shape=(self.n, len(factors)))
+    def _by_subject(self, stretches: Stretches, factors: Floats, parts: list[Any]) -> Matrix:
+        places = (stretches.subject, np.arange(len(factors)))
+        total = sparse.csr_array((factors, places), shape=(len(self.weights), len(factors)))
         if not sparse.issparse(parts[0]):
             return _compact(total @ np.hstack(parts))
         return _compact(sparse.hstack([total @ sparse.csr_array(part) for part in parts]))
 
     def log_gradients(self, parameters: Floats) -> Matrix:
         """∂log eᵢ, with a row for each subject."""
-        (masses, factors, exposures), windows = self._parts(parameters), self.windows
-        totals = np.maximum(np.bincount(windows.owner, exposures, self.n), 1e-100)
-        parts = [windows.cover * masses[None, :], windows.z * (exposures / factors)[:, None]]
-        return self._by_subject(windows, factors / totals[windows.owner], parts)
+        windows, masses = self.windows, np.exp(parameters[: self.size])
+        factors, exposures = self._integrals(windows, parameters)
+        totals = np.maximum(np.bincount(windows.subject, exposures, len(self.weights)), 1e-100)
+        parts = [self._window_cover * masses[None, :], windows.z * (exposures / factors)[:, None]]
+        return self._by_subject(windows, factors / totals[windows.subject], parts)
 
     def own_events(self, parameters: Floats) -> Matrix:
-        """Each subject's part of `observed`."""
+        """Each subject's events in each piece, and the sum of z over them."""
         return self._by_subject(self.events, self.counts, [self._shares(parameters), self.events.z])

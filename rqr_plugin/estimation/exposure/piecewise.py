@@ -6,17 +6,14 @@ from lifelines.exceptions import ConvergenceError
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.exposure.baseline import Baseline, locate_windows
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.estimation.exposure.pieces import (
+from rqr_plugin.estimation.exposure.pieces import Pieces, dense, quantile_knots, stretches
+from rqr_plugin.estimation.exposure.timeline import Timeline
+from rqr_plugin.estimation.kernels.rates import (
     PRIOR_EVENTS,
     PRIOR_SPREAD,
-    Pieces,
-    Stretches,
-    containing,
-    coverage,
-    dense,
-    quantile_knots,
+    rate_equation,
+    set_exposures,
 )
-from rqr_plugin.estimation.exposure.timeline import Timeline
 
 # A risk is for time-varying covariates at 0. But a calendar year of 0 gives risks such as 1e-40,
 # so where 0 is this many standard deviations from the data, the nearest value seen stands for it.
@@ -28,15 +25,19 @@ def death_pieces(follow_up: FollowUp, X: Floats, weights: Floats) -> Pieces:
     entries, exits, dead = follow_up.entries, follow_up.exits, np.flatnonzero(follow_up.died)
     knots = quantile_knots(follow_up.origin, exits.max(), exits[dead], weights[dead])
     timeline, z = Timeline.of([knots], linear=True), X[:, 1:]
-    alive = Stretches(np.arange(len(X)), coverage(timeline, entries, exits, 0), z)
-    deaths = Stretches(dead, containing(timeline, exits[dead], 0), z[dead])
-    return Pieces.of(timeline, alive, deaths, np.ones(len(dead)), weights)
+    alive = stretches(timeline, np.arange(len(X)), entries, exits, 0, z)
+    deaths = stretches(timeline, dead, exits[dead], exits[dead], 0, z[dead], events=True)
+    return Pieces(timeline, alive, deaths, np.ones(len(dead)), weights)
 
 
 class Piecewise:
-    """The events' rate. Its covariates are centred and scaled, which `baseline` undoes."""
+    """The events' rate. Its covariates are centred and scaled, which `baseline` undoes.
 
-    def __init__(self, follow_up: FollowUp, weights: Floats) -> None:
+    Unless events are Poisson, one that ends follow-up also hides the excess, or the lull, that
+    would have come after it. It then counts for ``hidden`` more, in the rate and in R alike.
+    """
+
+    def __init__(self, follow_up: FollowUp, weights: Floats, hidden: float = 0.0) -> None:
         self._counts = follow_up.counts
         owner, start, stop = follow_up.window_subject, follow_up.window_start, follow_up.window_stop
         times, whose = follow_up.times[follow_up.event_time], follow_up.event_subject
@@ -61,15 +62,13 @@ class Piecewise:
         nearest = np.clip(0.0, z.min(axis=0), z.max(axis=0))
         self._reference = np.where(np.abs(nearest) > _FAR_FROM_ZERO * self._scale, nearest, 0.0)
         z = (z - self._centre) / self._scale
-        cover = containing(timeline, times, strata[whose])
-        if follow_up.event_since is not None:
-            spans = coverage(timeline, follow_up.event_since, times, strata[whose])
-            cover = spans + cover * (spans.sum(axis=1) == 0)[:, None]
-        self.pieces = Pieces.of(
+        since = times if follow_up.event_since is None else follow_up.event_since
+        at_events = (whose, since, times, strata[whose], z[follow_up.event_window])
+        self.pieces = Pieces(
             timeline,
-            Stretches(owner, coverage(timeline, start, stop, strata[owner]), z),
-            Stretches(whose, cover, z[follow_up.event_window]),
-            1.0 * follow_up.event_count,
+            stretches(timeline, owner, start, stop, strata[owner], z),
+            stretches(timeline, *at_events, events=True),
+            follow_up.event_count + hidden * follow_up.final,
             weights,
         )
 
@@ -85,11 +84,11 @@ class Piecewise:
         """Of the events' times and covariates, given each subject's count."""
         pieces, events = self.pieces, self.pieces.events
         logs, effects = parameters[: pieces.size], parameters[pieces.size :]
-        rates = np.log(events.cover @ np.exp(logs)) + events.z @ effects
-        prior = np.sum(PRIOR_EVENTS * logs - pieces.prior(parameters)[1][: pieces.size])
+        rates = np.log(pieces.event_rates(parameters))
+        prior = PRIOR_EVENTS * np.sum(logs - np.exp(logs - pieces.crude[: pieces.size]))
         prior -= np.sum((effects / PRIOR_SPREAD) ** 2) / 2
         return float(
-            np.sum(pieces.counts * weights[events.owner] * rates)
+            np.sum(pieces.counts * weights[events.subject] * rates)
             - np.sum(weights * self._counts * np.log(pieces.exposures(parameters)))
             + prior
         )
@@ -99,22 +98,20 @@ class Piecewise:
         pieces, counts = self.pieces, weights * self._counts
         parameters, damping = pieces.crude, 1e-3
         best = self._log_likelihood(parameters, weights)
+        rate = pieces.rate(weights, np.arange(len(weights)))
         for _ in range(200):
-            risks, (prior, curvature) = (
-                counts / pieces.exposures(parameters),
-                pieces.prior(parameters),
-            )
-            excess = (
-                pieces.expected(parameters, risks) - pieces.observed(parameters, weights) + prior
-            )
+            set_exposures(rate, parameters)
+            equation = rate_equation(rate, parameters, counts, np.empty((0, 0)), 1.0)
+            excess, whole = equation.excess, equation.information()
             gradients = pieces.log_gradients(parameters)
-            whole = pieces.information(parameters, risks) + np.diag(curvature)
             hessian = (
                 whole
                 - dense(gradients.T @ (gradients * counts[:, None]))
                 - pieces.lost_information(parameters, weights)
             )
-            if np.any((np.diag(hessian) - curvature <= 1e-10 * np.diag(whole))[pieces.size :]):
+            if np.any(
+                (np.diag(hessian) - PRIOR_SPREAD**-2 <= 1e-10 * np.diag(whole))[pieces.size :]
+            ):
                 break
             step = -np.linalg.solve(hessian + damping * whole, excess)
             if np.abs(step).max() < 1e-7 and damping <= 1e-3:

@@ -1,8 +1,4 @@
-"""Choose the next point of the smoothed method's iteration, and run it for the curves alone.
-
-The loop is compiled as a whole. Returning to Python after each step would have bootstrap
-threads queue for the interpreter.
-"""
+"""Choose the next point of the smoothed method's iteration, given where a plain step leads."""
 
 from typing import NamedTuple
 
@@ -10,15 +6,14 @@ import numpy as np
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.kernels.anderson import History, empty_history, extrapolate
-from rqr_plugin.estimation.kernels.compiled import kernel
-from rqr_plugin.estimation.kernels.knots import Cells
-from rqr_plugin.estimation.kernels.posterior import Blocks
-from rqr_plugin.estimation.kernels.weighted_step import EXACT, newton_step
+from rqr_plugin.estimation.kernels.compiled import helper
+from rqr_plugin.estimation.kernels.weighted_step import EXACT
 
-# How exactly to solve the next step, how far the last moved, how many levels it left unsolved,
-# the least squared move under the present guide, and how many more steps may fail to beat that.
-ACCURACY, MOVED, UNSOLVED, _BEST, _PATIENCE = range(5)
+# How exactly to solve the next step, how far the last moved, how many steps have been made, the
+# least squared move under the present guide, and how many more steps may fail to beat that.
+ACCURACY, MOVED, STEPS, _BEST, _PATIENCE = range(5)
 
+_ROUGHEST = 3e-3
 _TRIES = 3
 _LONGEST_EXTRA = 0.3
 
@@ -32,14 +27,16 @@ class Iteration(NamedTuple):
     best: Floats  # (2, unknowns): the best point under the guide, and its image
 
 
-def new_iteration(size: int, guide: Floats | None, accuracy: float = 1e-3) -> Iteration:
-    """A iteration with no history."""
-    status = np.array([accuracy, np.inf, 0.0, np.inf, 0 if guide is None else _TRIES])
+def new_iteration(size: int, guide: Floats | None, last: Iteration | None = None) -> Iteration:
+    """An iteration with no history, which may carry on from the ``last`` under a new guide."""
+    status = np.array([_ROUGHEST, np.inf, 0.0, np.inf, 0 if guide is None else _TRIES])
+    if last is not None:
+        status[[ACCURACY, STEPS]] = last.status[[ACCURACY, STEPS]]
     guide = np.empty((0, 0)) if guide is None else np.ascontiguousarray(guide.T)
     return Iteration(status, empty_history(size), guide, np.zeros((2, size)))
 
 
-@kernel
+@helper
 def advance(iteration: Iteration, point: Floats, image: Floats, tolerance: float) -> None:
     """Given that the plain step takes ``point`` to ``image``, move ``point`` on."""
     status, best, size = iteration.status, iteration.best, len(point)
@@ -48,10 +45,12 @@ def advance(iteration: Iteration, point: Floats, image: Floats, tolerance: float
         squared += (image[i] - point[i]) ** 2
         if abs(image[i] - point[i]) > moved:
             moved = abs(image[i] - point[i])
+    status[STEPS] += 1
     status[MOVED] = moved if squared < np.inf else np.inf
     # Early steps may be solved roughly. The accuracy tightens even while the curves move no
     # less, since the steps' own error may be what moves them.
-    accuracy = 0.85 * status[ACCURACY] if 0.85 * status[ACCURACY] < moved else moved
+    accuracy = _ROUGHEST * np.exp(-status[STEPS] / 30)
+    accuracy = accuracy if accuracy < 4 * moved else 4 * moved
     status[ACCURACY] = accuracy if accuracy > EXACT else EXACT
 
     if moved >= tolerance and status[_PATIENCE] > 0:
@@ -81,42 +80,3 @@ def advance(iteration: Iteration, point: Floats, image: Floats, tolerance: float
         extrapolate(iteration.history, point, image)
     for i in range(size):
         point[i] = image[i]
-
-
-@kernel
-def run_curves(
-    blocks: Blocks,
-    cells: Cells,
-    memory: Floats,
-    targets: Floats,
-    smooth: Floats,
-    iteration: Iteration,
-    point: Floats,
-    change: Floats,
-    tolerance: float,
-    steps: int,
-) -> int:
-    """Move ``point`` on by at most ``steps`` steps, and return how many were made.
-
-    ``change`` is the raw curves less the smooth ones, a good guess at the same for the next step.
-    """
-    (levels, p), status = change.shape, iteration.status
-    curves, raw, image = np.zeros((levels, p)), np.zeros((levels, p)), np.zeros(levels * p)
-    for step in range(steps):
-        for k in range(levels):
-            for j in range(p):
-                curves[k, j] = point[k * p + j]
-                raw[k, j] = curves[k, j] + change[k, j]
-        status[UNSOLVED] = newton_step(
-            blocks, curves, cells, memory, targets, raw, status[ACCURACY], image[:0]
-        )
-        for k in range(levels):
-            for j in range(p):
-                value = 0.0
-                for other in range(levels):
-                    value += smooth[k, other] * raw[other, j]
-                image[k * p + j], change[k, j] = value, raw[k, j] - curves[k, j]
-        advance(iteration, point, image, tolerance)
-        if status[MOVED] < tolerance or status[UNSOLVED] > 0:
-            return step + 1
-    return steps

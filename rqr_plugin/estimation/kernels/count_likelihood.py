@@ -85,11 +85,7 @@ def log_slope(constants: Floats, splines: Floats, u: Lanes, exp_u: Lanes) -> Lan
 
 
 @inlined
-def _poisson_tail(constants: Floats, u: Lanes, exp_u: Lanes, level: Lanes) -> tuple[Lanes, Lanes]:
-    density = exp(minimum(load(constants, CENTRE) * (u - (exp_u - 1.0)) - level, 0.0))
-    softening = load(constants, SOFTENING)
-    w = softening / (softening + maximum(exp_u - 1.0, 1.0 - exp_u))
-    t = 1.0 - (1.0 - w) * where_less(u, 0.0, 2.0 * softening + 2.0, 2.0)
+def _poisson_ratio(constants: Floats, u: Lanes, t: Lanes) -> Lanes:
     square = t * t
     even = odd = t * 0.0
     for j in range(TERMS - 2, -1, -2):
@@ -97,7 +93,7 @@ def _poisson_tail(constants: Floats, u: Lanes, exp_u: Lanes, level: Lanes) -> tu
         odd = odd * square + where_less(
             u, 0.0, load(constants, j + 1), load(constants, TERMS + j + 1)
         )
-    return density * w * (even + t * odd), density
+    return even + t * odd
 
 
 @helper
@@ -107,36 +103,40 @@ def integrate(
     count: int,
     points: Floats,
     offset: Lanes,
-    level: Lanes,
+    log_scale: Lanes,
     edges: Floats,
     areas: Floats,
     densities: Floats,
 ) -> None:
     """At u = point + ``offset``, fill in exp(u), the integral of L up to u, and L.
 
-    The last two are divided by ``exp(level)``. That is 1 unless the whole prior lies below the
+    The last two are divided by ``exp(log_scale)``. That is 1 unless the whole prior lies below the
     centre, where it prevents underflow. ``edges`` and ``areas`` may be the same array.
     """
-    total = load(constants, TOTAL)
-    # Short loops let the processor overlap the long chains of neighbouring points.
+    softening, total = load(constants, SOFTENING), load(constants, TOTAL)
+    # Short loops let the processor overlap the long chains of neighbouring points. Until the last
+    # two, ``densities`` holds log L and ``areas`` the ratio.
     for j in range(count):
         store(edges, j, exp(load(points, j) + offset))
     if len(splines) == 0:
         for j in range(count):
+            u, excess = load(points, j) + offset, load(edges, j) - 1.0
+            store(densities, j, minimum(load(constants, CENTRE) * (u - excess) - log_scale, 0.0))
+            store(areas, j, softening / (softening + maximum(excess, 0.0 - excess)))
+        for j in range(count):
+            u, w = load(points, j) + offset, load(areas, j)
+            t = 1.0 - (1.0 - w) * where_less(u, 0.0, 2.0 * softening + 2.0, 2.0)
+            store(areas, j, w * _poisson_ratio(constants, u, t))
+    else:
+        for j in range(count):
             u = load(points, j) + offset
-            tail, density = _poisson_tail(constants, u, load(edges, j), level)
-            store(areas, j, where_less(u, 0.0, tail, total - tail))
-            store(densities, j, density)
-        return
+            first, t = _locate(constants, u)
+            trend = _slope(constants, u) * u - load(constants, RATE) * (load(edges, j) - 1.0)
+            # The centre is near the peak, not at it, so L may pass 1.
+            store(densities, j, minimum(trend + _cubic(splines, first, 0, t) - log_scale, 20.0))
+            store(areas, j, _cubic(splines, first, 4, t))
     for j in range(count):
-        u = load(points, j) + offset
-        first, t = _locate(constants, u)
-        trend = _slope(constants, u) * u - load(constants, RATE) * (load(edges, j) - 1.0)
-        store(densities, j, trend + _cubic(splines, first, 0, t) - level)
-        store(areas, j, _cubic(splines, first, 4, t))
+        store(densities, j, exp(load(densities, j)))
     for j in range(count):
-        # The centre is near the peak, not at it, so L may pass 1.
-        density = exp(minimum(load(densities, j), 20.0))
-        tail = density * load(areas, j)
+        tail = load(densities, j) * load(areas, j)
         store(areas, j, where_less(load(points, j) + offset, 0.0, tail, total - tail))
-        store(densities, j, density)

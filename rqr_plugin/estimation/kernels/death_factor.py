@@ -5,7 +5,7 @@ Here c is the subject's cumulative hazard at a risk of 1, δ is 1 if it died, an
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.kernels.compiled import inlined
-from rqr_plugin.estimation.kernels.lanes import Lanes, exp, load, spread
+from rqr_plugin.estimation.kernels.lanes import Lanes, any_less, exp, load, spread
 
 # What a block of subjects has: log c, δ and α.
 LOG_HAZARD, DIED, LINK, DEATH_INPUTS = range(4)
@@ -20,6 +20,12 @@ def death_inputs(survival: Floats, block: int) -> Death:
         return spread(0.0), spread(0.0), spread(0.0)
     at = DEATH_INPUTS * block
     return load(survival, at + LOG_HAZARD), load(survival, at + DIED), load(survival, at + LINK)
+
+
+@inlined
+def is_linked(death: Death) -> bool:
+    """Whether the factor depends on the risk at all."""
+    return any_less(0.0, death[LINK] * death[LINK])
 
 
 @inlined

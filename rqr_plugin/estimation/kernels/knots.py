@@ -1,5 +1,6 @@
 """The knots of eight subjects' priors: their fitted quantiles, sorted, kept apart, with tails."""
 
+import math
 from typing import NamedTuple
 
 from rqr_plugin.arrays import Floats
@@ -23,6 +24,7 @@ class Cells(NamedTuple):
     lower_divisor: float  # divided by this
     upper_reach: int
     upper_divisor: float
+    deepest: float = math.inf  # see `lowest_risk`
 
 
 @helper

@@ -28,6 +28,7 @@ from rqr_plugin.estimation.kernels.death_factor import (
     death_inputs,
     expected_deaths,
     factor,
+    is_linked,
     link_score,
 )
 from rqr_plugin.estimation.kernels.knots import Cells, place_knots
@@ -44,7 +45,9 @@ from rqr_plugin.estimation.kernels.lanes import (
     where_less,
 )
 
-MEANS = 3  # see `posterior_means`
+# What `posterior_means` gives. The first `MEANS` are terms of the equations: R, A and V.
+EVENTS, DEATHS, LINK_SCORE, LINK_CROSS, LINK_INFORMATION, ALL_MEANS = range(6)
+MEANS = 3
 
 # The first cell reaches down to a risk of 0, so its middle is at half its top.
 FIRST_MIDDLE = float(np.log(0.5))
@@ -61,6 +64,13 @@ class Blocks(NamedTuple):
     splines: Floats  # those of all the rows; empty for Poisson counts
     survival: Floats  # (blocks, DEATH_INPUTS, 8); empty without a terminal event
 
+    def part(self, rows: slice) -> "Blocks":
+        """A run of the blocks, which shares their memory."""
+        x, offsets, weights, kinds, table, splines, survival = self
+        return Blocks(
+            x[rows], offsets[rows], weights[rows], kinds[rows], table, splines, survival[rows]
+        )
+
 
 class BlockPosterior(NamedTuple):
     """One block's posterior. All but the first and the last have a vector for each knot."""
@@ -73,7 +83,7 @@ class BlockPosterior(NamedTuple):
     base: Floats
     slope: Floats  # h
     deaths: Floats  # `expected_deaths` at the middle of each cell
-    totals: Floats  # the log of the level by which L is scaled, and the sum of the masses
+    totals: Floats  # the log of what L is divided by, and the sum of the masses
 
 
 @inlined
@@ -101,11 +111,17 @@ def view(room: Floats, size: int) -> BlockPosterior:
 
 
 @inlined
-def middle(knots: Floats, j: int) -> Lanes:
-    """The middle of cell j, in log risk."""
+def lowest_risk(knots: Floats, cells: Cells) -> Lanes:
+    """The log risk below which the factor for death stays as it is."""
+    return load(knots, len(cells.masses) // 2) - cells.deepest
+
+
+@inlined
+def middle(knots: Floats, j: int, lowest: Lanes) -> Lanes:
+    """The middle of cell j in log risk, where the factor for death is taken."""
     if j == 0:
-        return load(knots, 0) + FIRST_MIDDLE
-    return 0.5 * (load(knots, j - 1) + load(knots, j))
+        return maximum(load(knots, 0) + FIRST_MIDDLE, lowest)
+    return maximum(0.5 * (load(knots, j - 1) + load(knots, j)), lowest)
 
 
 @helper
@@ -122,17 +138,22 @@ def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: BlockP
 
     size = len(masses)
     offset = load(blocks.offsets, block)
-    level = log_density(constants, blocks.splines, minimum(load(knots, size - 1) + offset, 0.0))
-    integrate(constants, blocks.splines, size, knots, offset, level, edges, areas, work.peaks)
-    if len(blocks.survival):
-        death = death_inputs(blocks.survival, block)
+    log_scale = log_density(constants, blocks.splines, minimum(load(knots, size - 1) + offset, 0.0))
+    integrate(constants, blocks.splines, size, knots, offset, log_scale, edges, areas, work.peaks)
+    death, lowest = death_inputs(blocks.survival, block), lowest_risk(knots, cells)
+    if is_linked(death):
         for j in range(size):
-            store(work.deaths, j, expected_deaths(death, middle(knots, j)))
+            store(work.deaths, j, expected_deaths(death, middle(knots, j, lowest)))
         for j in range(size):
-            store(slope, j, masses[j] * factor(death, middle(knots, j), load(work.deaths, j)))
+            store(
+                slope, j, masses[j] * factor(death, middle(knots, j, lowest), load(work.deaths, j))
+            )
     else:
+        expected = expected_deaths(death, spread(0.0))
+        constant = factor(death, spread(0.0), expected) if len(blocks.survival) else spread(1.0)
         for j in range(size):
-            store(slope, j, spread(masses[j]))
+            store(work.deaths, j, expected)
+            store(slope, j, masses[j] * constant)
 
     total = last_edge = last_area = spread(0.0)
     for j in range(size):
@@ -144,7 +165,7 @@ def build(blocks: Blocks, block: int, curves: Floats, cells: Cells, work: BlockP
         last_edge, last_area = edge, area
     store(slope, size, spread(0.0))
     store(base, size, total)
-    store(work.totals, 0, level)
+    store(work.totals, 0, log_scale)
     store(work.totals, 1, total)
 
 
@@ -161,9 +182,9 @@ def read(
 ) -> None:
     """Evaluate the distribution function and the density at the first ``count`` points."""
     constants, knots, base, slope = work.constants, work.knots, work.base, work.slope
-    level, scale = load(work.totals, 0), 1.0 / load(work.totals, 1)
+    log_scale, scale = load(work.totals, 0), 1.0 / load(work.totals, 1)
     offset = load(blocks.offsets, block)
-    integrate(constants, blocks.splines, count, points, offset, level, cdf, cdf, density)
+    integrate(constants, blocks.splines, count, points, offset, log_scale, cdf, cdf, density)
 
     # Points mostly rise, so each search starts in the cell where the last one ended.
     cell = 0
@@ -183,31 +204,41 @@ def read(
 
 @helper
 def posterior_means(
-    blocks: Blocks, block: int, work: BlockPosterior, size: int, out: Floats
+    blocks: Blocks, block: int, work: BlockPosterior, cells: Cells, out: Floats
 ) -> None:
     """Fill ``out`` with R, A = E[c·γ^α] and V = E[(δ − c·γ^α)·log γ].
 
     They are a subject's expected events, its expected deaths and its score for the link. R is the
     count m, less φ times the score for log exposure, so it has the mean of m under any law. That is
     m + φ − φ·Σ hⱼ·(Lⱼ − Lⱼ₋₁) / ΣM. For Poisson counts it is the posterior mean of γ·e.
+    Then come E[c·γ^α·log γ] and E[c·γ^α·log²γ], which make up the link's information.
     """
-    fall = deaths = score = last_peak = last_area = spread(0.0)
+    size = len(cells.masses)
+    fall = deaths = score = cross = square = last_peak = last_area = spread(0.0)
     for j in range(size):
         fall = fall + load(work.slope, j) * (load(work.peaks, j) - last_peak)
         last_peak = load(work.peaks, j)
     if len(blocks.survival):
-        death = death_inputs(blocks.survival, block)
+        death, lowest = death_inputs(blocks.survival, block), lowest_risk(work.knots, cells)
         for j in range(size):
             mass = load(work.slope, j) * maximum(load(work.areas, j) - last_area, 0.0)
-            last_area, expected = load(work.areas, j), load(work.deaths, j)
+            last_area, expected, risk = (
+                load(work.areas, j),
+                load(work.deaths, j),
+                middle(work.knots, j, lowest),
+            )
             deaths = deaths + mass * expected
-            score = score + mass * link_score(death, middle(work.knots, j), expected)
+            score = score + mass * link_score(death, risk, expected)
+            cross = cross + mass * expected * risk
+            square = square + mass * expected * risk * risk
     constants, scale = work.constants, 1.0 / load(work.totals, 1)
     events = load(constants, SCORE_OFFSET) - load(constants, DISPERSION) * fall * scale
     # Under another law, R may well be negative.
-    store(out, 0, events if len(blocks.splines) else maximum(events, 0.0))
-    store(out, 1, deaths * scale)
-    store(out, 2, score * scale)
+    store(out, EVENTS, events if len(blocks.splines) else maximum(events, 0.0))
+    store(out, DEATHS, deaths * scale)
+    store(out, LINK_SCORE, score * scale)
+    store(out, LINK_CROSS, cross * scale)
+    store(out, LINK_INFORMATION, square * scale)
 
 
 @helper
@@ -241,8 +272,8 @@ def evaluate(
         for k in range(count):
             store(points, block * count + k, minimum(maximum(load(cdf, k), 0.0), 1.0))
         for lane in range(WIDTH):
-            level = work.totals[lane] + work.constants[LOG_AT_CENTRE * WIDTH + lane]
-            likelihood[block, lane] = level + np.log(work.totals[WIDTH + lane])
+            log_scale = work.totals[lane] + work.constants[LOG_AT_CENTRE * WIDTH + lane]
+            likelihood[block, lane] = log_scale + np.log(work.totals[WIDTH + lane])
 
 
 @kernel

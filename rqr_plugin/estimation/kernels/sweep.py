@@ -11,13 +11,26 @@ from rqr_plugin.estimation.kernels.compiled import helper, kernel
 from rqr_plugin.estimation.kernels.count_likelihood import DISPERSION, SCORE_OFFSET, log_slope
 from rqr_plugin.estimation.kernels.death_factor import death_inputs, link_score, slopes_in_log_risk
 from rqr_plugin.estimation.kernels.knots import MAX_UPPER_SCALE, Cells
-from rqr_plugin.estimation.kernels.lanes import WIDTH, load, maximum, scratch, spread, store
+from rqr_plugin.estimation.kernels.lanes import (
+    WIDTH,
+    load,
+    maximum,
+    scratch,
+    spread,
+    store,
+    where_less,
+)
 from rqr_plugin.estimation.kernels.posterior import (
+    ALL_MEANS,
+    DEATHS,
+    EVENTS,
+    LINK_SCORE,
     MEANS,
     BlockPosterior,
     Blocks,
     build,
     fitted_values,
+    lowest_risk,
     middle,
     posterior_means,
     read,
@@ -33,21 +46,23 @@ _TERMS = _FIRST_MEAN + MEANS
 
 @helper
 def _cell_terms(
-    blocks: Blocks, block: int, work: BlockPosterior, size: int, means: Floats, terms: Floats
+    blocks: Blocks, block: int, work: BlockPosterior, cells: Cells, means: Floats, terms: Floats
 ) -> None:
     """Differentiate each cell's share of the mass, and of R, A and V, in its two knots."""
     death, constants = death_inputs(blocks.survival, block), work.constants
     offset, scale = load(blocks.offsets, block), 1.0 / load(work.totals, 1)
+    size, lowest = len(cells.masses), lowest_risk(work.knots, cells)
     below = last_edge = last_area = last_peak = last_lean = spread(0.0)
     for j in range(size):
         edge, area, peak = load(work.edges, j), load(work.areas, j), load(work.peaks, j)
-        height, risk = load(work.slope, j) * scale, middle(work.knots, j)
+        height, risk = load(work.slope, j) * scale, middle(work.knots, j, lowest)
         mass, rise = height * maximum(area - last_area, 0.0), height * (peak - last_peak)
-        expected = load(work.deaths, j) if len(blocks.survival) else spread(0.0)
+        expected = load(work.deaths, j)
         factor_slope, deaths_slope, score_slope = slopes_in_log_risk(death, risk, expected)
         lean = log_slope(constants, blocks.splines, load(work.knots, j) + offset, edge)
         # Either knot moves the middle half as far, but the first cell has only one knot.
-        half, width = 0.5 if j else 1.0, maximum(edge - last_edge, 1e-150)
+        half = where_less(lowest, risk, 0.5 if j else 1.0, 0.0)
+        width = maximum(edge - last_edge, 1e-150)
         tilt = half * factor_slope
         at = j * _TERMS
         store(terms, at + _BELOW, below)
@@ -64,10 +79,10 @@ def _cell_terms(
                 store(terms, at + _TOP, moved)
             changes = (
                 moved,
-                moved * (load(constants, SCORE_OFFSET) - load(means, 0))
+                moved * (load(constants, SCORE_OFFSET) - load(means, EVENTS))
                 - load(constants, DISPERSION) * bend,
-                moved * (expected - load(means, 1)) + half * mass * deaths_slope,
-                moved * (link_score(death, risk, expected) - load(means, 2))
+                moved * (expected - load(means, DEATHS)) + half * mass * deaths_slope,
+                moved * (link_score(death, risk, expected) - load(means, LINK_SCORE))
                 + half * mass * score_slope,
             )
             for term in range(1 + MEANS):
@@ -177,7 +192,7 @@ def sweep(
     values: Floats,
     slopes: Floats,
 ) -> None:
-    """Fill ``values`` (blocks, 2 · levels + 3, 8) with Fₖ, R, A, V and then the densities at x'bₖ.
+    """Fill ``values`` (blocks, rows, 8) with Fₖ, the `posterior_means` and the densities at x'bₖ.
 
     Unless it is empty, fill ``slopes`` (subjects, levels, levels + 3) with the derivatives of
     those terms in each of the prior's fitted quantiles. Row k of ``trials`` is bₖ.
@@ -190,22 +205,22 @@ def sweep(
         scratch(levels),
         scratch(levels),
     )
-    work, own = view(scratch(room_for(size)), size), scratch(MEANS)
+    work, own = view(scratch(room_for(size)), size), scratch(ALL_MEANS)
     terms, rows = scratch(size * _TERMS), np.zeros((size, levels + MEANS))
     reach, order = np.zeros((3, levels)), np.zeros(levels, np.int64)
     for block in range(len(x)):
         build(blocks, block, curves, cells, work)
         fitted_values(x, block, trials, points)
         read(blocks, block, work, size, levels, points, cdf, density)
-        posterior_means(blocks, block, work, size, own)
-        at = (2 * levels + MEANS) * block
+        posterior_means(blocks, block, work, cells, own)
+        at = (2 * levels + ALL_MEANS) * block
         for k in range(levels):
             store(values, at + k, load(cdf, k))
-            store(values, at + levels + MEANS + k, load(density, k))
-        for mean in range(MEANS):
+            store(values, at + levels + ALL_MEANS + k, load(density, k))
+        for mean in range(ALL_MEANS):
             store(values, at + levels + mean, load(own, mean))
         if len(slopes):
-            _cell_terms(blocks, block, work, size, own, terms)
+            _cell_terms(blocks, block, work, cells, own, terms)
             fitted_values(x, block, curves, fitted)
             for lane in range(WIDTH):
                 _in_knots(work, terms, lane, points, cdf, reach, rows)

@@ -4,16 +4,18 @@ The left side is the gradient of a convex function. All levels share each pass o
 subjects, and a level leaves the passes once it is solved.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from lifelines.exceptions import ConvergenceError
 
-from rqr_plugin.arrays import Floats
+from rqr_plugin.arrays import Floats, Ints
 from rqr_plugin.estimation.kernels.cholesky import solve_in_place
 from rqr_plugin.estimation.kernels.compiled import helper, kernel
 from rqr_plugin.estimation.kernels.knots import Cells
 from rqr_plugin.estimation.kernels.lanes import WIDTH, load, scratch, spread, store
 from rqr_plugin.estimation.kernels.posterior import (
-    MEANS,
+    ALL_MEANS,
     Blocks,
     build,
     fitted_values,
@@ -26,8 +28,6 @@ from rqr_plugin.estimation.kernels.posterior import (
 # The gradient, in probability, at which a step counts as exact.
 EXACT = 1e-7
 
-NO_MEANS = np.empty(0)
-
 _KEPT_BLOCKS = 256
 # Blocks are added up this many at a time, since with many covariates the sums outgrow the cache.
 _GROUP = 8
@@ -37,23 +37,51 @@ _LONGEST_STEP = 1.0
 # A level's line search: its length so far, the slope where it began, the lengths known to be
 # too short and too long, and the smallest gradient seen.
 _LENGTH, _SLOPE, _SHORT, _LONG, _BEST = range(5)
+# How many quantiles are still unsolved, and how many passes have been made.
+ACTIVE, PASSES = range(2)
 
 
-def allocate(blocks: Blocks, cells: Cells) -> Floats:
+class Search(NamedTuple):
+    """One weighted step in progress. Row r of ``trials`` and ``sums`` is for ``quantiles[r]``."""
+
+    solution: Floats
+    directions: Floats
+    lines: Floats  # each quantile's line search
+    quantiles: Ints  # those still unsolved come first
+    trials: Floats
+    sums: Floats  # see `add_moments`
+    progress: Ints
+
+
+def new_search(guess: Floats) -> Search:
+    """A search that has not begun, with a copy of this first guess."""
+    (levels, p), solution = guess.shape, np.array(guess, dtype=float, order="C")
+    return Search(
+        solution,
+        np.zeros((levels, p)),
+        np.zeros((levels, 5)),
+        np.zeros(levels, dtype=np.int64),
+        np.zeros((levels, p)),
+        np.zeros((levels, p + p * (p + 1) // 2)),
+        np.zeros(2, dtype=np.int64),
+    )
+
+
+def allocate(blocks: Blocks, cells: Cells, most: int = _KEPT_BLOCKS) -> Floats:
     """Room for the posteriors of the first blocks, a row each. The others share the last row.
 
     Only as many as fit in the processor's cache are kept between passes. The rest are built
     again, so memory does not grow with subjects times levels.
     """
     row = WIDTH * room_for.py_func(len(cells.masses))  # type: ignore[attr-defined]
-    shape = (min(len(blocks.x), _KEPT_BLOCKS), row)
+    shape = (min(len(blocks.x), most), row)
     raw = np.empty(shape[0] * shape[1] + WIDTH)
     first = -(raw.__array_interface__["data"][0] // 8) % WIDTH
     return raw[first : first + shape[0] * shape[1]].reshape(shape)
 
 
-@helper
-def _moments(
+@kernel
+def add_moments(
     blocks: Blocks,
     curves: Floats,
     cells: Cells,
@@ -65,7 +93,8 @@ def _moments(
 ) -> None:
     """Sum ``x F(x'b)`` and the lower triangle of ``x x' f(x'b)`` for each row b of ``trials``.
 
-    Unless ``fresh``, ``memory`` is as the last call with these ``curves`` left it.
+    Unless ``fresh``, ``memory`` is as the last call with these ``curves`` left it. Unless it is
+    empty, a fresh call also fills ``means`` (blocks, means, 8) with the `posterior_means`.
     """
     count, p = trials.shape
     x, terms, size = blocks.x, out.shape[1], len(cells.masses)
@@ -79,7 +108,7 @@ def _moments(
             if fresh or (block >= last and len(x) > len(memory)):
                 build(blocks, block, curves, cells, work)
             if fresh and len(means):
-                posterior_means(blocks, block, work, size, means[block * MEANS * WIDTH :])
+                posterior_means(blocks, block, work, cells, means[block])
             fitted_values(x, block, trials, points)
             read(blocks, block, work, size, count, points, cdf[at:], density[at:])
         for g in range(members, _GROUP):
@@ -134,104 +163,108 @@ def _newton_direction(
 
 
 @helper
-def _next_length(search: Floats, k: int, slope: float) -> float:
+def _next_length(lines: Floats, k: int, slope: float) -> float:
     """Bracket the minimum along the line, where the slope changes sign."""
-    length = search[k, _LENGTH]
+    length = lines[k, _LENGTH]
     if slope < 0:
-        search[k, _SHORT] = length
+        lines[k, _SHORT] = length
     else:
-        search[k, _LONG] = length
-    if search[k, _LONG] == np.inf:
+        lines[k, _LONG] = length
+    if lines[k, _LONG] == np.inf:
         return 4 * length
     if length == 1.0:
-        return 0.9 * search[k, _SLOPE] / (search[k, _SLOPE] - slope)
+        return 0.9 * lines[k, _SLOPE] / (lines[k, _SLOPE] - slope)
     # Point masses make the slope jump, and only bisection is sure to land on a jump.
-    return (search[k, _SHORT] + search[k, _LONG]) / 2
+    return (lines[k, _SHORT] + lines[k, _LONG]) / 2
+
+
+@helper
+def begin_search(search: Search) -> None:
+    """Start from ``search.solution``, with every quantile unsolved."""
+    levels, p = search.solution.shape
+    for k in range(levels):
+        search.quantiles[k] = k
+        search.lines[k, _LENGTH], search.lines[k, _SLOPE] = 0.0, 0.0
+        search.lines[k, _BEST] = np.inf
+        for j in range(p):
+            search.trials[k, j], search.directions[k, j] = search.solution[k, j], 0.0
+    search.progress[ACTIVE], search.progress[PASSES] = levels, 0
+
+
+@helper
+def update_search(search: Search, targets: Floats, tolerance: float) -> bool:
+    """Given the sums at the trials, choose the next trials. Return whether the search has failed.
+
+    ``targets[k]`` is ``taus[k]`` times the mean of x. A quantile is solved when its gradient is
+    within ``tolerance``; it then takes one last Newton step, which needs no pass.
+    """
+    solution, directions, lines, quantiles, trials, sums, progress = search
+    p = solution.shape[1]
+    gradient, step, hessian = np.zeros(p), np.zeros(p), np.zeros((p, p))
+    # A rough line search is quickest, but can zigzag for ever across a point mass. A quantile
+    # that is slow gets one that lands on it.
+    window = 0.8 if progress[PASSES] < 12 else 1e-3
+    remaining = 0
+    for row in range(progress[ACTIVE]):
+        k = quantiles[row]
+        size = slope = 0.0
+        for j in range(p):
+            gradient[j] = sums[row, j] - targets[k, j]
+            size += gradient[j] * gradient[j]
+            slope += gradient[j] * directions[k, j]
+        size = np.sqrt(size)
+        if not size < np.inf:
+            return True
+
+        # Either test guarantees progress: the first in the gradient, the second downhill.
+        if (
+            size <= tolerance
+            or size < 0.7 * lines[k, _BEST]
+            or window * lines[k, _SLOPE] <= slope <= 0
+        ):
+            longest = _newton_direction(sums, row, gradient, hessian, step)
+            solved = size <= tolerance and longest <= 100 * tolerance
+            slope = 0.0
+            for j in range(p):
+                solution[k, j] = trials[row, j] + (step[j] if solved else 0.0)
+                directions[k, j] = step[j]
+                slope += gradient[j] * step[j]
+            # Where no subject has density the root is not unique, and any point will do.
+            if solved or size <= tolerance / 100:
+                continue
+            lines[k, _LENGTH], lines[k, _SLOPE] = 1.0, slope
+            lines[k, _SHORT], lines[k, _LONG] = 0.0, np.inf
+            if size < lines[k, _BEST]:
+                lines[k, _BEST] = size
+        else:
+            lines[k, _LENGTH] = _next_length(lines, k, slope)
+        quantiles[remaining] = k
+        for j in range(p):
+            trials[remaining, j] = solution[k, j] + lines[k, _LENGTH] * directions[k, j]
+        remaining += 1
+    progress[ACTIVE] = remaining
+    progress[PASSES] += 1
+    return remaining > 0 and progress[PASSES] >= _MAX_PASSES
 
 
 @kernel
 def newton_step(
-    blocks: Blocks,
-    curves: Floats,
-    cells: Cells,
-    memory: Floats,
-    targets: Floats,
-    solution: Floats,
-    tolerance: float,
-    means: Floats,
+    blocks: Blocks, curves: Floats, cells: Cells, memory: Floats, targets: Floats, search: Search
 ) -> int:
-    """Move ``solution`` from a first guess to the root, and count the levels left unsolved.
-
-    ``targets[k]`` is ``taus[k]`` times the mean of x. A level is solved when its gradient is
-    within ``tolerance``; it then takes one last Newton step, which needs no pass. Unless it
-    is empty, ``means`` (blocks · 3 · 8) receives each subject's `posterior_means`.
-    """
-    levels, p = solution.shape
-    directions, search = np.zeros((levels, p)), np.zeros((levels, 5))
-    trials, sums = np.zeros((levels, p)), np.zeros((levels, p + p * (p + 1) // 2))
-    gradient, step, hessian = np.zeros(p), np.zeros(p), np.zeros((p, p))
-    active = np.zeros(levels)
-    for k in range(levels):
-        active[k] = k
-        search[k, _BEST] = np.inf
-
-    count = levels
-    for passes in range(_MAX_PASSES):
-        for row in range(count):
-            k = int(active[row])
-            for j in range(p):
-                trials[row, j] = solution[k, j] + search[k, _LENGTH] * directions[k, j]
-        _moments(blocks, curves, cells, memory, passes == 0, trials[:count], sums, means)
-
-        # A rough line search is quickest, but can zigzag for ever across a point mass. A level
-        # that is slow gets one that lands on it.
-        window = 0.8 if passes < 12 else 1e-3
-        remaining = 0
-        for row in range(count):
-            k = int(active[row])
-            size = slope = 0.0
-            for j in range(p):
-                gradient[j] = sums[row, j] - targets[k, j]
-                size += gradient[j] * gradient[j]
-                slope += gradient[j] * directions[k, j]
-            size = np.sqrt(size)
-            if not size < np.inf:
-                return levels
-
-            # Either test guarantees progress: the first in the gradient, the second downhill.
-            if (
-                size <= tolerance
-                or size < 0.7 * search[k, _BEST]
-                or window * search[k, _SLOPE] <= slope <= 0
-            ):
-                longest = _newton_direction(sums, row, gradient, hessian, step)
-                solved = size <= tolerance and longest <= 100 * tolerance
-                slope = 0.0
-                for j in range(p):
-                    solution[k, j] = trials[row, j] + (step[j] if solved else 0.0)
-                    directions[k, j] = step[j]
-                    slope += gradient[j] * step[j]
-                # Where no subject has density the root is not unique, and any point will do.
-                if solved or size <= tolerance / 100:
-                    continue
-                search[k, _LENGTH], search[k, _SLOPE] = 1.0, slope
-                search[k, _SHORT], search[k, _LONG] = 0.0, np.inf
-                if size < search[k, _BEST]:
-                    search[k, _BEST] = size
-            else:
-                search[k, _LENGTH] = _next_length(search, k, slope)
-            active[remaining] = k
-            remaining += 1
-        count = remaining
-        if count == 0:
-            break
-    return count
+    """Move ``search.solution`` to the exact root, and count the quantiles left unsolved."""
+    begin_search(search)
+    no_means, failed = np.zeros((0, ALL_MEANS, WIDTH)), False
+    while search.progress[ACTIVE] and not failed:
+        trials, fresh = search.trials[: search.progress[ACTIVE]], search.progress[PASSES] == 0
+        add_moments(blocks, curves, cells, memory, fresh, trials, search.sums, no_means)
+        failed = update_search(search, targets, EXACT)
+    return int(search.progress[ACTIVE])
 
 
 def require_solved(unsolved: int) -> None:
     """Raise if `newton_step` left any level unsolved."""
     if unsolved:
         raise ConvergenceError(
-            f"The weighted step could not be solved at {unsolved} levels. Look for a group with "
+            f"The weighted step could not be solved at {unsolved} quantiles. Look for a group with "
             "almost no events or subjects, and merge it with another."
         )

@@ -65,6 +65,11 @@ class CountLaw:
         """Whether the dispersion is 1."""
         return self.dispersion == 1
 
+    @property
+    def excess_after_event(self) -> float:
+        """How many more events follow an event than would follow a moment chosen at random."""
+        return (self.dispersion - 1) / 2
+
     def _log_excess(self, gaps: Any, x: Floats, upper: Any) -> Floats:
         """log T(j) or, with ``upper``, log U(j), for j = ``gaps`` from −1 up."""
         k = 1 / self.dispersion

@@ -115,7 +115,8 @@ def _dispersed_table(
     falls = np.abs(slopes - k * centre * np.exp(u)) + np.exp(u / 2) / width
     ratios = _tail_ratios(log_density, u, 1 / falls)
     constants = np.zeros(layout.ROW_LENGTH)
-    constants[layout.CENTRE], constants[layout.SCORE_OFFSET] = centre, count + phi
+    constants[layout.CENTRE] = centre
+    constants[layout.SCORE_OFFSET] = count + phi + ends_on_event * law.excess_after_event
     constants[layout.DISPERSION], constants[layout.SOFTENING] = phi, softening
     constants[[layout.SLOPE_BELOW, layout.SLOPE_ABOVE, layout.RATE]] = low, high, k * centre
     constants[layout.TOTAL] = ratios[:, 0].sum()

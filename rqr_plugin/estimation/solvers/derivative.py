@@ -14,42 +14,20 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from rqr_plugin.arrays import Floats, chunks
-from rqr_plugin.estimation.exposure.pieces import PRIOR_SPREAD, Matrix, dense
-from rqr_plugin.estimation.kernels.posterior import MEANS
+from rqr_plugin.estimation.exposure.pieces import Matrix, dense
+from rqr_plugin.estimation.kernels.lanes import to_lanes
+from rqr_plugin.estimation.kernels.posterior import EVENTS, MEANS
+from rqr_plugin.estimation.kernels.rates import PRIOR_SPREAD, rate_equations
 from rqr_plugin.estimation.risk.smoothing import Smoother
 from rqr_plugin.estimation.solvers.equations import Equations, State
 from rqr_plugin.estimation.solvers.terms import EXPOSURE, HAZARD, LINK, MapFunction, Terms
 
 
-def rate_information(equations: Equations, u: Floats, state: State, means: Floats) -> Floats:
-    """The information about the rates if each subject's risk were its posterior mean."""
-    shares, total = equations.shares, equations.weights.sum()
-    parts = [
-        pieces.information(own, shares * risks) + np.diag(pieces.prior(own)[1] / total)
-        for pieces, own, risks in equations.rates(u, state, means)
-    ]
-    return block_diag(*parts, *[1 / PRIOR_SPREAD**2 / total] * len(u[equations.places.link]))
-
-
-def with_link(
-    equations: Equations, u: Floats, state: State, means: Floats, information: Floats
-) -> Floats:
-    """Add the link's information: that of log risk as one more covariate of death.
-
-    It only sets the length of a step, so each posterior is taken as normal in log risk, with the
-    variance v. Weighted by γ^α, as deaths are, its mean is then log E[γ] + (α − 1/2)·v.
-    """
-    if equations.deaths is None or not equations.deaths.linked:
-        return information
-    pieces, parameters = equations.deaths.pieces, u[equations.places.deaths]
-    events, deaths = means[:, 0], equations.shares * means[:, 1]
-    variance = 1 / (1 / (np.var(state.curves[:, 0]) + 0.01) + events)
-    logs = np.log(np.maximum(events, 1e-100) / np.maximum(state.exposure, 1e-100))
-    logs += (u[-1] - 0.5) * variance
-    own, full = slice(-1 - len(parameters), -1), information.copy()
-    full[own, -1] = full[-1, own] = pieces.expected(parameters, deaths * logs / state.hazards)
-    full[-1, -1] += np.sum(deaths * (logs**2 + variance))
-    return full
+def _information(state: State, parameters: Floats, means: Floats) -> Floats:
+    """The information about the rates if the posteriors, with these ``means``, were held fixed."""
+    assert state.rates is not None
+    equations = rate_equations(state.rates, parameters, state.blocks, means)
+    return block_diag(*(each.information() for each in equations))
 
 
 def _rate_rows(equations: Equations, u: Floats, state: State) -> tuple[list[Matrix], list[Matrix]]:
@@ -65,7 +43,8 @@ def _rate_rows(equations: Equations, u: Floats, state: State) -> tuple[list[Matr
         gradients = pieces.log_gradients(u[places.events])[rows]
         drift = np.pad(absorbed, ((0, 0), (0, len(pieces.crude) - pieces.size)))
         drift = sparse.csr_array(drift) if sparse.issparse(gradients) else drift
-        enter[EXPOSURE] = gradients * state.drift[rows, None]
+        assert state.rates is not None
+        enter[EXPOSURE] = gradients * state.rates.drift[state.rates.strata, None]
         follow[EXPOSURE] = gradients - drift[strata[rows]]
     if equations.deaths is not None:
         gradients = equations.deaths.pieces.log_gradients(u[places.deaths])[rows]
@@ -165,16 +144,25 @@ class Derivative:
     def _with_rates(self, through: Floats, mean_slopes: Floats) -> Floats:
         """∂G/∂u with the raw curves held fixed."""
         equations, u, state, values = self.equations, self.u, self.terms.state, self.values
-        (rows, member), places, levels = equations.merged, equations.places, len(self.raw)
+        rows, places, levels = equations.merged[0], equations.places, len(self.raw)
         curves, rest = places.curves, slice(places.curves.stop, None)
         whole = np.zeros((len(u), len(u)))
         whole[curves, curves] = through
-        given = (equations, u, state, values[member, levels:])
-        whole[rest, rest] = information = rate_information(*given)
-        self._information = with_link(*given, information)
+        means = to_lanes(values[:, levels:])
+        whole[rest, rest] = self._information = _information(state, u[rest], means)
+        if (means[:, EVENTS] < 0).any():
+            # A step leaves negative R out of its information, but the derivative has them.
+            negative = np.zeros_like(means)
+            priors = _information(state, u[rest], negative)
+            negative[:, EVENTS] = -means[:, EVENTS]
+            whole[rest, rest] -= _information(state, u[rest], negative) - priors
+        assert state.rates is not None
+        # The link's slopes all come from the differences below, but for its prior's.
+        whole[places.link, rest] = whole[rest, places.link] = 0.0
+        whole[places.link, places.link] = 1 / PRIOR_SPREAD**2 / state.rates.n
         if equations.events is not None:
-            own = places.events
-            whole[own, own] -= equations.events.pieces.lost_information(u[own], equations.shares)
+            lost = equations.events.pieces.lost_information(u[places.events], equations.shares)
+            whole[places.events, places.events] -= lost
 
         shares = equations.shares[rows]
         weighted = equations.X[rows] * shares[:, None]

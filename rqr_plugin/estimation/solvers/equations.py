@@ -11,25 +11,25 @@ The curves can absorb some of the baseline's scale. So exposures use the baselin
 the factor by which it has moved in those directions from the crude rates. κ ends near 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from rqr_plugin.arrays import Bools, Floats, Ints
-from rqr_plugin.estimation.exposure.pieces import PRIOR_SPREAD, Pieces
-from rqr_plugin.estimation.kernels.count_likelihood import CENTRE
+from rqr_plugin.estimation.exposure.pieces import Pieces
 from rqr_plugin.estimation.kernels.knots import Cells
-from rqr_plugin.estimation.kernels.lanes import to_lanes
 from rqr_plugin.estimation.kernels.posterior import Blocks
+from rqr_plugin.estimation.kernels.rates import Rate, Rates, set_inputs
+from rqr_plugin.estimation.kernels.stretches import Stretches
 from rqr_plugin.estimation.likelihood.evidence import Evidence
 from rqr_plugin.estimation.likelihood.survival import Survival
 from rqr_plugin.estimation.risk.smoothing import Smoother
 
-# Identical subjects are looked for only where there are this many.
-_MERGE_FROM = 3000
+_NO_ROWS, _NOTHING = np.empty(0, dtype=np.int64), np.empty(0)
+_NO_STRETCHES = Stretches(_NO_ROWS, _NO_ROWS, _NOTHING, _NO_ROWS, _NOTHING, np.empty((0, 0)))
+_NO_RATE = Rate(_NOTHING, _NO_STRETCHES, _NOTHING, _NO_STRETCHES, *[_NOTHING] * 4)
 
 
 class EventRate(NamedTuple):
@@ -61,10 +61,8 @@ class State(NamedTuple):
     """What the posteriors depend on, at one value of u."""
 
     curves: Floats
-    exposure: Floats
-    drift: Floats  # each subject's κ
-    hazards: Floats  # c
     blocks: Blocks  # of the distinct subjects that have weight
+    rates: Rates | None
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,7 @@ class Equations:
     smoother: Smoother
     events: EventRate | None = None
     deaths: DeathRate | None = None
+    alike: Ints | None = None  # for each subject, the first that is identical to it
 
     @property
     def exposure(self) -> Floats:
@@ -116,19 +115,11 @@ class Equations:
     @cached_property
     def merged(self) -> tuple[Ints, Ints]:
         """One of each set of identical subjects that have weight, and each subject's set."""
-        used = np.flatnonzero(self.weights * self.exposure)
-        member, rows = np.zeros(len(self.X), dtype=np.int64), np.arange(len(used))
-        member[used] = rows
-        if len(used) < _MERGE_FROM or self.has_rates or self.evidence.survival is not None:
-            return used, member
-        facts = [values[used] for values in (self.evidence.kinds, self.exposure, *self.X.T[1:])]
-        sets = pd.factorize(sum(fact * np.sqrt(j + np.pi) for j, fact in enumerate(facts)))[0]
-        first = np.zeros(sets.max() + 1, dtype=np.int64)
-        first[sets] = rows
-        if all(np.array_equal(fact[first[sets]], fact) for fact in facts):
-            member[used] = sets
-            return used[first], member
-        return used, member
+        alike = np.arange(len(self.X)) if self.alike is None else self.alike
+        rows = np.flatnonzero(np.bincount(alike, self.shares))
+        place = np.zeros(len(alike), dtype=np.int64)
+        place[rows] = np.arange(len(rows))
+        return rows, place[alike]
 
     @cached_property
     def shares(self) -> Floats:
@@ -140,7 +131,11 @@ class Equations:
     def _blocks(self) -> Blocks:
         rows, member = self.merged
         shares = np.bincount(member, self.shares, len(rows))
-        return self.evidence.only(rows).blocks(self.X[rows], shares)
+        evidence = self.evidence.only(rows)
+        if self.deaths is not None:
+            survival = Survival(np.ones(len(rows)), self.deaths.died[rows], 0.0)
+            evidence = replace(evidence, survival=survival)
+        return evidence.blocks(self.X[rows], shares)
 
     @cached_property
     def targets(self) -> Floats:
@@ -156,34 +151,23 @@ class Equations:
 
     def state(self, u: Floats) -> State:
         """Work out the curves, exposures and hazards."""
-        curves = u[self.places.curves].reshape(len(self.taus), -1)
-        exposure, blocks, rows = self.exposure, self._blocks, self.merged[0]
-        drift = hazards = np.ones(1)
-        if self.events is not None:
-            drift = np.exp(self.log_drift(u))[self.events.strata]
-            exposure = self.events.pieces.exposures(u[self.places.events]) / drift
-            centres = blocks.table[blocks.rows, CENTRE]
-            blocks = blocks._replace(offsets=np.log(to_lanes(exposure[rows, None])[:, 0] / centres))
-        if self.deaths is not None:
-            hazards = self.deaths.pieces.exposures(u[self.places.deaths])
-            survival = Survival(hazards, self.deaths.died, u[self.places.link].sum())
-            blocks = blocks._replace(survival=to_lanes(survival.only(rows).inputs()))
-        return State(curves, exposure, drift, hazards, blocks)
-
-    def rate_residuals(self, u: Floats, state: State, means: Floats) -> Floats:
-        """The left sides of the rates' equations, given each subject's R, A and V."""
-        shares, total, found = self.shares, self.weights.sum(), []
-        for rate, own, risks in self.rates(u, state, means):
-            excess = rate.expected(own, shares * risks) - rate.observed(own, shares)
-            found.append(excess + rate.prior(own)[0] / total)
-        link = u[self.places.link]
-        return np.concatenate([*found, link / PRIOR_SPREAD**2 / total - shares @ means[:, 2]])
-
-    def rates(self, u: Floats, state: State, means: Floats) -> list[tuple[Pieces, Floats, Floats]]:
-        """Each fitted rate, its parameters, and the posterior mean of what multiplies it."""
-        found = []
-        if self.events is not None:
-            found.append((self.events.pieces, u[self.places.events], means[:, 0] / state.exposure))
-        if self.deaths is not None:
-            found.append((self.deaths.pieces, u[self.places.deaths], means[:, 1] / state.hazards))
-        return found
+        curves, blocks = u[self.places.curves].reshape(len(self.taus), -1), self._blocks
+        if not self.has_rates:
+            return State(curves, blocks, None)
+        rows, events = self.merged[0], self.events
+        of_events, of_deaths = (
+            _NO_RATE if own is None else own.pieces.rate(self.shares, rows)
+            for own in (events, self.deaths)
+        )
+        rates = Rates(
+            of_events,
+            of_deaths,
+            self.deaths is not None and self.deaths.linked,
+            np.empty((1, 0)) if events is None else np.ascontiguousarray(events.absorbed),
+            np.zeros(len(rows), dtype=np.int64) if events is None else events.strata[rows],
+            np.ones(1 if events is None else len(events.absorbed)),
+            float(self.weights.sum()),
+        )
+        blocks = blocks._replace(offsets=blocks.offsets.copy(), survival=blocks.survival.copy())
+        set_inputs(rates, u[self.places.curves.stop :], blocks)
+        return State(curves, blocks, rates)

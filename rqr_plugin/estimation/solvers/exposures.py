@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
 from rqr_plugin.arrays import Bools, Floats, Ints
@@ -70,10 +71,31 @@ class Exposures:
             return None
         assert isinstance(self.rates, Piecewise)
         pieces = self.rates.pieces
-        seen = pieces.observed(pieces.crude, self.weights)[: pieces.size]
+        seen = pieces.events_by_piece()
         means = seen * (pieces.strata == np.arange(self.follow_up.n_strata)[:, None])
         means /= means.sum(axis=1, keepdims=True)
         return EventRate(pieces, self.scales.absorbed @ means, self.follow_up.strata)
+
+    @cached_property
+    def alike(self) -> Ints:
+        """For each subject, the first whose covariates, count and follow-up are the same."""
+        follow_up, timeline = self.follow_up, self.rates.timeline
+        # Two follow-ups that differ have different exposures under almost any rates.
+        rng = np.random.default_rng(0)
+        if isinstance(self.rates, Piecewise):
+            exposure = self.rates.pieces.exposures(rng.random(len(self.rates.pieces.crude)))
+        else:
+            baseline = Baseline(timeline, rng.random(len(timeline.knots)).cumsum(), np.empty(0))
+            exposure = baseline.exposures(follow_up, self.rates.windows)
+        ended = np.bincount(follow_up.event_subject, follow_up.final, follow_up.n)
+        facts = [follow_up.counts, exposure, follow_up.strata, ended, *self.X.T[1:]]
+        if self.deaths is not None:
+            facts += [follow_up.entries, follow_up.exits, follow_up.died]
+        sets = pd.factorize(sum(fact * np.sqrt(j + np.pi) for j, fact in enumerate(facts)))[0]
+        everyone, first = np.arange(follow_up.n), np.zeros(sets.max() + 1, dtype=np.int64)
+        first[sets[::-1]] = everyone[::-1]
+        same = np.logical_and.reduce([fact[first[sets]] == fact for fact in facts])
+        return np.where(same, first[sets], everyone)
 
     def _by_stratum(self, values: Floats | Ints) -> Floats:
         if self.follow_up.n_strata == 1:

@@ -16,21 +16,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.kernels.advance import (
-    ACCURACY,
-    MOVED,
-    UNSOLVED,
-    Iteration,
-    advance,
-    new_iteration,
-    run_curves,
+from rqr_plugin.arrays import Floats, chunks
+from rqr_plugin.estimation.kernels.advance import MOVED, STEPS, Iteration, new_iteration
+from rqr_plugin.estimation.kernels.iterate import NEEDS_SUMS, UNSOLVED, System, iterate
+from rqr_plugin.estimation.kernels.lanes import WIDTH
+from rqr_plugin.estimation.kernels.posterior import ALL_MEANS
+from rqr_plugin.estimation.kernels.weighted_step import (
+    ACTIVE,
+    PASSES,
+    add_moments,
+    allocate,
+    new_search,
+    require_solved,
 )
-from rqr_plugin.estimation.kernels.lanes import WIDTH, from_lanes
-from rqr_plugin.estimation.kernels.posterior import MEANS
-from rqr_plugin.estimation.kernels.weighted_step import allocate, newton_step, require_solved
-from rqr_plugin.estimation.solvers.derivative import Derivative, rate_information, with_link
+from rqr_plugin.estimation.solvers.derivative import Derivative
 from rqr_plugin.estimation.solvers.equations import Equations
+from rqr_plugin.estimation.solvers.terms import MapFunction
 
 Observer = Callable[[Floats], None]  # is shown the curves before each step
 
@@ -45,6 +46,9 @@ _SAMPLE = 8000
 _MOST_DAMPING = 0.1
 # Compiled code cannot be interrupted, so come back after about this many subject-steps.
 _BURST = 100_000
+# A pass over more blocks than this is cut into parts, which threads can share.
+_PART = 256
+_MOST_PARTS = 16
 
 
 class Root(NamedTuple):
@@ -112,44 +116,46 @@ def _sample(equations: Equations) -> Equations:
     return replace(equations, weights=sampled)
 
 
-def _run_with_rates(
-    equations: Equations,
-    memory: Floats,
-    iteration: Iteration,
-    u: Floats,
-    change: Floats,
-    tolerance: float,
-    steps: int,
-) -> int:
-    """As `run_curves`, with rates or flat curves too."""
-    (rows, member), status, inverse = equations.merged, iteration.status, None
-    means = np.empty((-(-len(rows) // WIDTH), MEANS, WIDTH))
-    for step in range(steps):
-        state = equations.state(u)
-        raw, image = state.curves + change, u.copy()
-        status[UNSOLVED] = newton_step(
-            state.blocks,
-            state.curves,
+class _Stepper:
+    """Holds the compiled iteration's arrays, and shares large passes among threads."""
+
+    def __init__(
+        self, equations: Equations, u: Floats, change: Floats, parallel_map: MapFunction
+    ) -> None:
+        _, blocks, self._rates = equations.state(u)
+        count, smoother = len(blocks.x), equations.smoother
+        self._system = System(
+            blocks,
             equations.cells,
-            memory,
             equations.targets,
-            raw,
-            status[ACCURACY],
-            means.ravel(),
+            np.ascontiguousarray(smoother.matrix.T),
+            np.empty((0, 0)) if smoother.flat is None else np.ascontiguousarray(smoother.flat),
+            # Most steps need one pass, so posteriors are quicker built again than kept.
+            allocate(blocks, equations.cells, 1),
+            np.empty((count * equations.has_rates, ALL_MEANS, WIDTH)),
+            np.empty_like(change),
+            change,
         )
-        change[:], image[: raw.size] = raw - state.curves, equations.smoother.apply(raw).ravel()
-        if equations.has_rates:
-            own = from_lanes(means, len(rows))[member]
-            # The information changes only while the estimates still move.
-            if inverse is None or status[MOVED] > 0.02:
-                information = rate_information(equations, u, state, own)
-                inverse = np.linalg.inv(with_link(equations, u, state, own, information))
-            moves = inverse @ equations.rate_residuals(u, state, own)
-            image[raw.size :] -= moves / max(1.0, np.abs(moves).max())
-        advance(iteration, u, image, tolerance)
-        if status[MOVED] < tolerance or status[UNSOLVED]:
-            return step + 1
-    return steps
+        self._search, self._map = new_search(change), parallel_map
+        # The parts are the same for any number of threads, and so is their sum.
+        parts = min(1 << int(np.log2(max(count / _PART, 1))), _MOST_PARTS)
+        self._parts = chunks(count, -(-count // parts))
+
+    def _sums(self, part: slice) -> Floats:
+        system, search = self._system, self._search
+        blocks, sums = system.blocks.part(part), np.zeros_like(search.sums)
+        trials, fresh = search.trials[: search.progress[ACTIVE]], search.progress[PASSES] == 0
+        given = (system.curves, system.cells, allocate(blocks, system.cells, 1), fresh, trials)
+        add_moments(blocks, *given, sums, system.means[part])
+        return sums
+
+    def run(self, iteration: Iteration, u: Floats, tolerance: float, last_step: int) -> None:
+        """Move ``u`` on, until it has converged or that step has been made."""
+        search, in_parts = self._search, len(self._parts) > 1
+        given = (self._system, self._rates, iteration, search, u, tolerance, last_step, in_parts)
+        while (outcome := iterate(*given)) == NEEDS_SUMS:
+            search.sums[:] = sum(self._map(self._sums, self._parts))
+        require_solved(search.progress[ACTIVE] if outcome == UNSOLVED else 0)
 
 
 def solve(
@@ -160,6 +166,7 @@ def solve(
     near: Nearby | None = None,
     observe: Observer | None = None,
     tick: Callable[[int], object] | None = None,
+    parallel_map: MapFunction = map,
 ) -> Root:
     """Step from ``start`` until nothing moves by ``tolerance``, at most ``limit`` times.
 
@@ -167,36 +174,28 @@ def solve(
     """
     u, (levels, p) = np.array(start, dtype=float), equations.targets.shape
     change = np.zeros((levels, p)) if near is None else near.change.copy()
-    blocks, n = equations.state(u).blocks, len(equations.merged[0])
-    memory, iteration = (
-        allocate(blocks, equations.cells),
-        new_iteration(len(u), None if near is None else near.guide),
-    )
-    compiled = not equations.has_rates and equations.smoother.flat is None
+    stepper, n = _Stepper(equations, u, change, parallel_map), len(equations.merged[0])
+    iteration = new_iteration(len(u), None if near is None else near.guide)
 
     # A new guide is due once the steps since the last have cost about as much as it would.
     cost = 6 * min(1, _SAMPLE / n) * (1 + p / 20) + len(u) ** 3 / (500 * n * (30 + p * p / 2))
+    cost += (6000 if equations.has_rates else 1500) / (n + 50)
     done, due, guides = 0, (3 + cost if near is None else 4 * (3 + cost)), 0
     while done < limit and not iteration.status[MOVED] < tolerance:
         if done >= due and differentiable(equations):
             curves = u[: change.size].reshape(change.shape)
-            gap = Derivative(_sample(equations), u, curves + change).gap()
+            gap = Derivative(_sample(equations), u, curves + change, parallel_map).gap()
             damping = np.clip(2 * iteration.status[MOVED], least_damping(equations), _MOST_DAMPING)
             guide = make_guide(gap, damping)
-            iteration, guides = new_iteration(len(u), guide, iteration.status[ACCURACY]), guides + 1
+            iteration, guides = new_iteration(len(u), guide, iteration), guides + 1
         if done >= due:
             due = done + (6 + cost) * 1.4**guides
         steps = int(min(_BURST // n + 1, limit - done, np.ceil(due - done)))
         if observe is not None:
             observe(u[: change.size].reshape(change.shape).copy())
             steps = 1
-        if compiled:
-            given = (blocks, equations.cells, memory, equations.targets, equations.smoother.matrix)
-            steps = run_curves(*given, iteration, u, change, tolerance, steps)
-        else:
-            steps = _run_with_rates(equations, memory, iteration, u, change, tolerance, steps)
-        require_solved(int(iteration.status[UNSOLVED]))
-        done += steps
+        stepper.run(iteration, u, tolerance, done + steps)
+        steps, done = int(iteration.status[STEPS]) - done, int(iteration.status[STEPS])
         if tick is not None:
             tick(steps)
     return Root(u, change, bool(iteration.status[MOVED] < tolerance), done)

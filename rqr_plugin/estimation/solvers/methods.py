@@ -14,6 +14,10 @@ from rqr_plugin.estimation.solvers.equations import Equations
 from rqr_plugin.estimation.solvers.fixed_point import MAX_ITER, TOLERANCE, solve
 from rqr_plugin.estimation.solvers.problem import Problem, Solution, Step
 
+# In fitting, the hazard of death stops changing this far below a subject's median log risk. Counts
+# cannot tell such risks apart, so under a negative link deaths would draw them down without end.
+_DEEPEST = 6.0
+
 
 def naive(problem: Problem) -> Solution:
     """Take each subject's observed rate for its risk."""
@@ -59,6 +63,7 @@ def smoothed_equations(
     """The equations of the smoothed method; ``parts`` are further fields of them."""
     mean_count = weighted_mean(evidence.counts, weights * (evidence.exposure > 0))
     cells = tailed_cells(taus, least_spread(bandwidth, mean_count, evidence.law.dispersion))
+    cells = cells._replace(deepest=_DEEPEST)
     smooth = Smoother(smoother(taus, bandwidth))
     return Equations(X, evidence, weights, taus, cells, smooth, **parts)
 

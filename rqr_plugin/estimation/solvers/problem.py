@@ -10,9 +10,8 @@ import numpy as np
 from rqr_plugin.arrays import Floats, Ints, weighted_mean
 from rqr_plugin.estimation.kernels.posterior import Blocks
 from rqr_plugin.estimation.kernels.weighted_step import (
-    EXACT,
-    NO_MEANS,
     allocate,
+    new_search,
     newton_step,
     require_solved,
 )
@@ -126,18 +125,7 @@ class Step:
         """The step's solution with no grid."""
         if self.curves is None or self.cells is None:
             return simplex(*self.regression(), self.problem.taus)
-        blocks, solution = self.problem.blocks, self.curves.copy()
-        memory = allocate(blocks, self.cells)
-        require_solved(
-            newton_step(
-                blocks,
-                self.curves,
-                self.cells,
-                memory,
-                self.problem.targets,
-                solution,
-                EXACT,
-                NO_MEANS,
-            )
-        )
-        return solution
+        blocks, search = self.problem.blocks, new_search(self.curves)
+        given = (self.curves, self.cells, allocate(blocks, self.cells), self.problem.targets)
+        require_solved(newton_step(blocks, *given, search))
+        return search.solution

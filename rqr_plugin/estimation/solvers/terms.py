@@ -10,7 +10,7 @@ import numpy as np
 from rqr_plugin.arrays import Floats, chunks
 from rqr_plugin.estimation.kernels import death_factor
 from rqr_plugin.estimation.kernels.lanes import WIDTH, from_lanes
-from rqr_plugin.estimation.kernels.posterior import MEANS, Blocks
+from rqr_plugin.estimation.kernels.posterior import ALL_MEANS, MEANS, Blocks
 from rqr_plugin.estimation.kernels.sweep import sweep
 from rqr_plugin.estimation.solvers.equations import Equations, State
 
@@ -23,14 +23,9 @@ _NUDGE = 1e-5
 _NO_SLOPES = np.empty((0, 0, 0))
 
 
-def _part(blocks: Blocks, part: slice) -> Blocks:
-    x, offsets, weights, rows, table, splines, survival = blocks
-    return Blocks(x[part], offsets[part], weights[part], rows[part], table, splines, survival[part])
-
-
 @dataclass(frozen=True)
 class Terms:
-    """The distinct subjects' (Fₖ, R, A, V) at ``u``, where the raw curves are ``raw``.
+    """The distinct subjects' Fₖ and `posterior_means` at ``u``, where the raw curves are ``raw``.
 
     ``parallel_map`` maps a function over parts of the subjects, perhaps on several threads.
     """
@@ -43,10 +38,10 @@ class Terms:
 
     def _sweep(self, blocks: Blocks, slopes: Floats = _NO_SLOPES) -> tuple[Floats, Floats]:
         levels = len(self.raw)
-        values = np.empty((len(blocks.x), 2 * levels + MEANS, WIDTH))
+        values = np.empty((len(blocks.x), 2 * levels + ALL_MEANS, WIDTH))
         sweep(blocks, self.state.curves, self.equations.cells, self.raw, values, slopes)
         rows = from_lanes(values, len(blocks.x) * WIDTH)
-        return rows[:, : levels + MEANS], rows[:, levels + MEANS :]
+        return rows[:, : levels + ALL_MEANS], rows[:, levels + ALL_MEANS :]
 
     def slopes_in(self, nudged: int, values: Floats) -> Floats:
         """The derivatives of the terms, whose ``values`` are known, in one input."""
@@ -61,7 +56,7 @@ class Terms:
 
         def fill(part: slice) -> None:
             rows = slice(part.start * WIDTH, part.stop * WIDTH)
-            moved = self._sweep(_part(blocks, part))[0][: len(values[rows])]
+            moved = self._sweep(blocks.part(part))[0][: len(values[rows])]
             slopes[rows] = (moved - values[rows]) / _NUDGE
 
         list(self.parallel_map(fill, chunks(len(blocks.x), 128)))
@@ -72,7 +67,7 @@ class Terms:
         (levels, p), everyone = self.raw.shape, self.state.blocks
         first, second = np.tril_indices(p)
         count, width = len(everyone.x), levels + MEANS
-        values = np.empty((count * WIDTH, width))
+        values = np.empty((count * WIDTH, levels + ALL_MEANS))
         mean_slopes = np.empty((count * WIDTH * self.equations.has_rates, levels, MEANS))
         # A part's derivatives should stay in the cache, unless the product with them is the work.
         size = 8 if p < 10 else 64
@@ -84,7 +79,7 @@ class Terms:
             )
             room = np.empty((size * WIDTH, levels, width))
             for start in range(run.start, min(run.stop, count), size):
-                blocks = _part(everyone, slice(start, start + size))
+                blocks = everyone.part(slice(start, start + size))
                 n = len(blocks.x) * WIDTH
                 rows, x = slice(start * WIDTH, start * WIDTH + n), blocks.x.transpose(1, 0, 2)
                 values[rows], density = self._sweep(blocks, room[:n])

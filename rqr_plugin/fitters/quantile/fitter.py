@@ -14,6 +14,7 @@ from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.exceptions import choose, recording
 from rqr_plugin.fitters.base import RecurrentFitter
 from rqr_plugin.fitters.quantile.checks import QuantileChecks
+from rqr_plugin.fitters.quantile.effects import QuantileEffects
 from rqr_plugin.fitters.quantile.inference import QuantileInference
 from rqr_plugin.fitters.quantile.plots import QuantilePlots
 from rqr_plugin.fitters.quantile.prediction import QuantilePrediction
@@ -43,6 +44,7 @@ class RecurrentQuantileFitter(
     QuantileResults,
     QuantileInference,
     QuantilePrediction,
+    QuantileEffects,
     QuantileChecks,
     QuantilePlots,
     QuantileReport,

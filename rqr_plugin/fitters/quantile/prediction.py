@@ -8,7 +8,6 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.estimation.levels import as_levels
 from rqr_plugin.exceptions import choose
-from rqr_plugin.fitters.quantile.effects import QuantileEffects
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
 from rqr_plugin.prediction import intervals, risks
@@ -26,7 +25,7 @@ from rqr_plugin.report.prediction_cautions import warn_of_ceiling, warn_of_count
 _COLUMNS = ["mean", "median", "lower", "upper"]
 
 
-class QuantilePrediction(QuantileEffects):
+class QuantilePrediction:
     """Predictions from covariates, and from a subject's own history."""
 
     _model: Model

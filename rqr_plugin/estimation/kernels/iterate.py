@@ -1,0 +1,119 @@
+"""Run the smoothed method's iteration.
+
+The loop is compiled as a whole. Returning to Python after each step would have bootstrap
+threads queue for the interpreter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rqr_plugin.arrays import Floats
+from rqr_plugin.estimation.kernels.advance import ACCURACY, MOVED, STEPS, Iteration, advance
+from rqr_plugin.estimation.kernels.compiled import helper, kernel
+from rqr_plugin.estimation.kernels.knots import Cells
+from rqr_plugin.estimation.kernels.posterior import Blocks
+from rqr_plugin.estimation.kernels.rates import Rates, set_inputs, step_rates
+from rqr_plugin.estimation.kernels.weighted_step import (
+    ACTIVE,
+    PASSES,
+    Search,
+    add_moments,
+    begin_search,
+    update_search,
+)
+
+# Why `iterate` has returned.
+STOPPED, NEEDS_SUMS, UNSOLVED = range(3)
+
+
+class System(NamedTuple):
+    """The equations of the curves, and room to work in."""
+
+    blocks: Blocks
+    cells: Cells
+    targets: Floats
+    smooth: Floats  # a `Smoother`'s matrix, transposed,
+    flat: Floats  # and its projection, which may be empty
+    memory: Floats
+    means: Floats  # empty unless rates are fitted
+    curves: Floats  # those of the step in progress
+    change: (
+        Floats  # the raw curves less the smooth ones: a good guess at the same for the next step
+    )
+
+
+@helper
+def _smooth(system: System, raw: Floats, image: Floats) -> None:
+    """As `Smoother.apply`."""
+    levels, p = raw.shape
+    curves, centred = np.zeros((p, levels)), np.zeros(p)
+    for j in range(p):
+        curve = curves[j]
+        for other in range(levels):
+            weights, value = system.smooth[other], raw[other, j]
+            centred[j] += value / levels
+            for k in range(levels):
+                curve[k] += weights[k] * value
+    for k in range(levels):
+        for i in range(p):
+            image[k * p + i] = curves[i, k]
+            for j in range(len(system.flat)):
+                image[k * p + i] += system.flat[i, j] * (centred[j] - curves[j, k])
+
+
+@kernel
+def iterate(
+    system: System,
+    rates: Rates | None,
+    iteration: Iteration,
+    search: Search,
+    point: Floats,
+    tolerance: float,
+    last_step: int,
+    in_parts: bool,
+) -> int:
+    """Move ``point`` on until nothing moves by ``tolerance``, or until step ``last_step`` is made.
+
+    With ``in_parts``, it returns before each pass over the subjects. The caller makes the pass, on
+    as many threads as it likes, and calls again.
+    """
+    blocks, curves, change = system.blocks, system.curves, system.change
+    (levels, p), status, progress = curves.shape, iteration.status, search.progress
+    image, size = np.zeros(len(point)), curves.size
+    while True:
+        if progress[ACTIVE]:
+            if not in_parts:
+                trials, fresh = search.trials[: progress[ACTIVE]], progress[PASSES] == 0
+                add_moments(
+                    blocks,
+                    curves,
+                    system.cells,
+                    system.memory,
+                    fresh,
+                    trials,
+                    search.sums,
+                    system.means,
+                )
+            if update_search(search, system.targets, status[ACCURACY]):
+                return UNSOLVED
+            if progress[ACTIVE] == 0:
+                _smooth(system, search.solution, image)
+                for k in range(levels):
+                    for j in range(p):
+                        change[k, j] = search.solution[k, j] - curves[k, j]
+                if rates is not None:
+                    step_rates(rates, point[size:], blocks, system.means, image[size:])
+                advance(iteration, point, image, tolerance)
+        if progress[ACTIVE] == 0:
+            if status[MOVED] < tolerance or status[STEPS] >= last_step:
+                return STOPPED
+            for k in range(levels):
+                for j in range(p):
+                    curves[k, j] = point[k * p + j]
+                    search.solution[k, j] = curves[k, j] + change[k, j]
+            if rates is not None:
+                set_inputs(rates, point[size:], blocks)
+            begin_search(search)
+        if in_parts:
+            return NEEDS_SUMS
