@@ -20,7 +20,19 @@ _NAMES = r"'.*\S.*'( and [\d,]+ more)?"
 
 
 class DataError(ValueError):
-    """The data cannot be used as given. The message lists each fault with its remedy."""
+    """The data cannot be used as given. The message lists each fault with its remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rqr_plugin import DataError, MeanCumulativeFitter
+    >>> df = pd.DataFrame({"id": [1, 2], "start": [0, 9], "stop": [5, 3], "event": 1})
+    >>> try:
+    ...     MeanCumulativeFitter().fit(df)
+    ... except DataError as error:
+    ...     print(str(error).partition(". ")[0])
+    In columns 'start' and 'stop', some rows stop before they start (id 2)
+    """
 
     faults: tuple[str, ...] = ()  # each fault's own message, if they were collected
 

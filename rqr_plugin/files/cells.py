@@ -33,7 +33,7 @@ _CODE_PAGES = [
 ]
 _SEPARATORS = "\t;,|"
 _SAMPLE = 200
-_NOT_A_TABLE = "not text, and in a format that is not known"
+_NOT_A_TABLE = "not text but binary data of an unknown format"
 
 
 def decode(raw: bytes, encoding: str | None) -> str:

@@ -96,6 +96,9 @@ def _uncalculated(column: pd.Series, needed: bool) -> pd.Series:
 
 def _ids(values: pd.Series) -> pd.Series:
     ids = pd.Series([str(value) for value in values.tolist()], dtype=object)
+    # A program that holds ids as floats writes 7 as 7.0.
+    if ids.str.fullmatch(r"(?:0|[1-9]\d{0,14})\.0").all():
+        ids = ids.str.removesuffix(".0")
     return ids.astype(np.int64) if ids.str.fullmatch(r"0|-?[1-9]\d{0,17}").all() else ids
 
 

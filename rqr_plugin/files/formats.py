@@ -62,8 +62,9 @@ _ZIPPED = {
 def refuse_format(name: str) -> NoReturn:
     """Say what the file is, and what can be read."""
     raise DataError(
-        f"The file is {name}, which cannot be read. Unpack it or save it as CSV, xlsx, Parquet or "
-        "Feather, or as a data file of R, SAS, Stata or SPSS."
+        f"The file is {name}, which cannot be read. Save the table as CSV, xlsx, Parquet or "
+        "Feather, or as a data file of R, SAS, Stata or SPSS. It may be compressed with gzip, "
+        "bzip2, xz or zip."
     )
 
 

@@ -1,6 +1,7 @@
 """Held-out likelihood, with all of a subject's rows kept on one side of each split."""
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from rqr_plugin.data.outcomes import with_id_column
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.exceptions import DataError, listed
 from rqr_plugin.model.settings import whole_number
+from rqr_plugin.prediction.new_data import OutsideFitWarning
 
 
 def cross_validate(
@@ -41,7 +43,8 @@ def cross_validate(
     Returns
     -------
     numpy.ndarray
-        The ``score`` of each fold: the mean log-likelihood of its subjects' counts.
+        The ``score`` of each fold: the mean log-likelihood of its subjects' counts, over the times
+        that the other folds cover.
 
     Examples
     --------
@@ -76,7 +79,9 @@ def cross_validate(
                 f"what marks them. Without that fold: {error}"
             ) from error
         try:
-            scores.append(fitted.score(df[fold == held_out]))
+            # Some fold always holds the subject who was followed for longest.
+            with warnings.catch_warnings(action="ignore", category=OutsideFitWarning):
+                scores.append(fitted.score(df[fold == held_out]))
         except DataError as error:
             _refuse_rare_groups(df, fold == held_out, fit_args)
             raise DataError(f"In fold {held_out + 1} of {k}: {error}") from error

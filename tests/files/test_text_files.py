@@ -170,3 +170,7 @@ def test_written_text_stays_text(tmp_path):
 def test_a_row_of_totals_is_left_out_with_a_word(read):
     with pytest.warns(UserWarning, match="Row 5 is a row of totals"):
         pd.testing.assert_frame_equal(read(f"{TEXT}Total,,,1,,6\n"), read(TEXT))
+
+
+def test_ids_written_as_floats(read):
+    assert read("id,x\n7.0,1\n10.0,2\n")["id"].tolist() == [7, 10]

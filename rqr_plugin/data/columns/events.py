@@ -18,7 +18,7 @@ from rqr_plugin.exceptions import listed
 
 _WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 # Value labels that deny an event, and that affirm one.
-_DENIAL = re.compile(r"(?i)(?:no|not|none|censor\w*)\b")
+_DENIAL = re.compile(r"(?i)(?:no|not|none)(?:$|[ ,])|censor|alive$")
 _AFFIRMATION = re.compile(r"(?i)yes\b")
 # The names of columns in which 1 means censoring, and so no event.
 CENSORING = re.compile(r"(?i)cnsr|(?<!un)(?<!not.)(?<!li)cens(?:or|$|[^a-z])")
@@ -120,7 +120,7 @@ def report_invalid_counts(
         events = [str(value) for value in column.values if not _DENIAL.match(str(value))]
         remedy = (
             "Its labels and its numbers disagree on which rows are events. List the labels that "
-            f"mean an event, as in event_coding={events[:1]!r}."
+            f"mean an event, as in event_coding={events[:1]!r}; or its numbers, if those are right."
         )
     faults.in_column(
         column.name,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rqr_plugin.arrays import Ints
+from rqr_plugin.arrays import Bools, Ints
 from rqr_plugin.data.columns.covariates import varies
+from rqr_plugin.data.columns.events import as_number
 from rqr_plugin.data.columns.ids import RowSubjects
 from rqr_plugin.data.columns.values import Column
 from rqr_plugin.data.convert.event_log import EventLog, find_in_time
@@ -77,17 +78,30 @@ def carried_rows(
     return rows
 
 
-def changes_before_last_row(column: Column, log: EventLog, subjects: RowSubjects) -> bool:
-    """Whether a column changes anywhere but on the row that ends a subject's follow-up."""
-    closing = (
-        log.time == RowSubjects(log.subject, subjects.ids).latest(log.time)[log.subject]
-    ) & ~log.maybe_event
+def changes_during_follow_up(column: Column, log: EventLog, tables: EventTables) -> bool:
+    """Whether a column changes anywhere but on the rows that end follow-up."""
+    subjects = tables.event_subjects
     codes = subjects.codes.copy()
-    codes[log.row[closing]] = -1
+    codes[log.row[_closing_entries(log, tables)]] = -1
     return varies(column, RowSubjects(codes, subjects.ids))
 
 
-def looks_like_state(column: Column, log: EventLog, subjects: RowSubjects) -> bool:
-    """Whether a changing column takes several values in rows that are no events, as a dose does."""
-    codes = column.codes[log.row[~log.maybe_event]]
-    return len(np.unique(codes[codes >= 0])) > 1 and changes_before_last_row(column, log, subjects)
+def looks_like_state(column: Column, log: EventLog, tables: EventTables) -> bool:
+    """Whether a changing column may hold a state, such as a dose, and not a detail of each event.
+
+    A detail, such as a diagnosis, is blank or 0 where there is no event, and subjects without
+    events have none.
+    """
+    if log.maybe_event.all():
+        return bool(tables.event_subjects.having(~column.blank).all())
+    no_event = log.row[~log.maybe_event]
+    values = column.values[np.unique(column.codes[no_event[~column.blank[no_event]]])]
+    in_between = _closing_entries(log, tables).sum() < len(no_event)
+    used = len(values) > 1 or (in_between and any(as_number(value) != 0 for value in values))
+    return used and changes_during_follow_up(column, log, tables)
+
+
+def _closing_entries(log: EventLog, tables: EventTables) -> Bools:
+    """The entries that end follow-up, of which there are none if a column gives the end."""
+    latest = RowSubjects(log.subject, tables.ids).latest(log.time)
+    return (log.time == latest[log.subject]) & ~log.maybe_event & (tables.roles.end_col is None)

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -12,7 +13,7 @@ from rqr_plugin.data.columns.ids import RowSubjects, read_ids
 from rqr_plugin.data.columns.values import Column, EventCoding, Table
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.schema import check_terminal_coding, require_codes
-from rqr_plugin.exceptions import DataError, listed
+from rqr_plugin.exceptions import DataError, counted, listed, subjects_named, warn
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ class EventTables:
 
 
 def read_event_tables(
-    df: pd.DataFrame, subjects: pd.DataFrame | None, roles: EventRoles, faults: Faults
+    df: pd.DataFrame, subjects: pd.DataFrame | None, roles: EventRoles, outside: str, faults: Faults
 ) -> EventTables:
     """Find the columns and match the ids, or raise the faults."""
     id_col, follow_up = roles.id_col, df if subjects is None else subjects
@@ -131,18 +132,26 @@ def read_event_tables(
     table = Table(subjects)
     everyone = read_ids(table[id_col], faults)
     place = everyone.ids.get_indexer(own.ids)
-    faults.in_column(
-        id_col,
-        "has ids that subjects lacks",
-        "Add them, with ids of the same type. If they are not in the study, remove their events.",
-        own.ids[place < 0],
-    )
+    # If no id matches, the two tables probably write them in different ways.
+    some_match, absent = bool(np.any(place >= 0)), own.ids[place < 0]
+    if not (some_match and outside == "drop"):
+        drop = ' To leave out subjects who are not in the study, pass outside="drop".' * some_match
+        remedy = f"Add them, with ids of the same type.{drop}"
+        faults.in_column(id_col, "has ids that subjects lacks", remedy, absent)
     if len(shared := df.columns.intersection(subjects.columns).drop(id_col)):
         faults.add(
             f"Both tables have {listed(map(repr, shared))}", "Drop those columns from the events."
         )
     faults.raise_if_any()
-    return EventTables(roles, events, RowSubjects(place[own.codes], everyone.ids), table, everyone)
+    codes = place[own.codes]
+    if len(absent):
+        warn(
+            f"Left out {np.sum(codes < 0):,} of {counted(len(codes), 'row')} of events, whose "
+            f"subjects have no follow-up: {subjects_named(absent)}.",
+            UserWarning,
+        )
+        events, codes = Table(df[codes >= 0]), codes[codes >= 0]
+    return EventTables(roles, events, RowSubjects(codes, everyone.ids), table, everyone)
 
 
 def _check_end_is_known(status: pd.DataFrame, end_col: Hashable | None, separate: bool) -> None:

@@ -11,7 +11,7 @@ from rqr_plugin.data.columns.covariates import fill_fixed_columns
 from rqr_plugin.data.columns.values import Column, EventCoding
 from rqr_plugin.data.convert.carry import (
     carried_rows,
-    changes_before_last_row,
+    changes_during_follow_up,
     changing_columns,
     looks_like_state,
     source_rows,
@@ -154,7 +154,7 @@ def from_event_times(
         origin=read_origin(origin, entry_col or "entry"),
     )
     faults = WideFaults(time_cols) if roles.wide else Faults()
-    return _convert(read_event_tables(df, subjects, roles, faults), carry, outside, faults)
+    return _convert(read_event_tables(df, subjects, roles, outside, faults), carry, outside, faults)
 
 
 def _convert(tables: EventTables, carry: str | None, outside: str, faults: Faults) -> pd.DataFrame:
@@ -193,7 +193,7 @@ def _convert(tables: EventTables, carry: str | None, outside: str, faults: Fault
     if carry is None and changing:
         # Only the fit knows whether a column is used, so the frame takes the names to it.
         out.attrs[NO_CARRY] = [str(column.name) for column in changing]
-        states = [c.name for c in changing if looks_like_state(c, log, tables.event_subjects)]
+        states = [c.name for c in changing if looks_like_state(c, log, tables)]
         warn_of_look_ahead(states)
     return out
 
@@ -217,7 +217,7 @@ def _other_columns(
     for column in changing if carry else ():
         carried = carried_rows(column, str(carry), intervals, rows, log, subjects, faults)
         out[column.name] = column.series.array.take(carried, allow_fill=True)
-        if carry == "forward" and not changes_before_last_row(column, log, subjects):
+        if carry == "forward" and not changes_during_follow_up(column, log, tables):
             warn(
                 f"Column {column.name!r} changes only on rows that end follow-up, so carrying it "
                 "forward loses the changes. If it marks death, name it in terminal_col."

@@ -4,7 +4,7 @@ import numpy as np
 
 from rqr_plugin.arrays import Bools
 from rqr_plugin.data.columns.covariates import varies
-from rqr_plugin.data.columns.ids import RowSubjects
+from rqr_plugin.data.columns.events import read_counts
 from rqr_plugin.data.columns.values import Column
 from rqr_plugin.data.convert.baseline_rows import describe_subjects, say_no_event
 from rqr_plugin.data.convert.event_tables import EventTables
@@ -22,42 +22,50 @@ def undated_events(tables: EventTables, timeless: Bools) -> Bools:
     # throughout a wide table that was stacked.
     only_row, one_each = rows[subjects.codes] == 1, bool(np.all(blanks[rows > 0] == 1))
     stacked = np.ptp(rows) == 0 and not roles.event_cols and np.any(blanks == rows)
-    expected = only_row | one_each | stacked
-    no_event, denied = np.ones(len(timeless), dtype=bool), np.zeros(len(timeless), dtype=bool)
+    # But if some subjects without events have no row, a row is not how such a subject is shown.
+    all_listed = bool(np.all(rows > 0))
+    expected = (only_row | one_each | stacked) & all_listed
+    describing = describe_subjects(table, timeless, [*roles.event_cols, *roles.resume_cols])
+
+    sound, doubtful = expected | describing, np.full(len(timeless), tables.separate)
+    own_roles = [roles.id_col, roles.terminal_col, *roles.event_cols, *roles.used_up]
+    for column in (column for column in table if column.name not in own_roles):
+        empty, changing = column.blank[timeless], varies(column, subjects)
+        if timeless.all() or column.blank[~timeless].mean() > 0.02:
+            continue
+        # A detail of events is filled in for them, and is empty for subjects without any. A
+        # covariate may happen to be missing in such a row too, but it does not vary.
+        if empty.mean() >= 0.25 and (empty.sum() > 1 or changing):
+            sound &= column.blank
+        elif (
+            changing
+            or empty.mean() >= 0.25
+            or (empty.sum() > 2 and not column.blank[~timeless].any())
+        ):
+            doubtful |= ~column.blank
+
     if roles.event_cols:
         status = table[roles.event_name]
-        no_event = say_no_event(status, timeless)
-        denied = no_event & ~status.blank
-    # If some subjects without events have no row, then a row is not how such a subject is shown.
-    expected &= bool(np.all(rows > 0))
-
-    own_roles = [roles.id_col, roles.terminal_col, *roles.event_cols, *roles.used_up]
-    others = [column for column in table if column.name not in own_roles]
-    describing = describe_subjects(table, timeless, [*roles.event_cols, *roles.resume_cols])
-    sound = expected | describing
-    for column in others:
-        if _describes_events(column, timeless, subjects):
-            sound &= column.blank
-    sound = (sound | (denied & (only_row | one_each))) & no_event
-
-    doubtful = timeless & sound & only_row & ~denied & ~describing & (not one_each)
-    if not tables.separate:
-        changing = [~c.blank for c in others if not c.blank[doubtful].any() and varies(c, subjects)]
-        doubtful &= bool(changing)
+        no_event, denied = _statuses_without_time(status, timeless, all_listed)
+        sound = (sound | (denied & (only_row | one_each))) & no_event
+        doubtful = (doubtful | ~status.blank) & ~denied
+    doubtful &= timeless & sound & only_row & ~describing & (not one_each)
     if doubtful.any():
         warn(
             f"Column {roles.time_cols[0]!r} is empty in the only row of "
             f"{subjects_named(subjects.ids_of(doubtful))}, which is taken to mean no events. If "
-            "those are events, give each its time. If not, say so with a column 'event' that is 0 "
-            "in those rows and 1 in the others."
+            "those are events, give each its time. If not, say so with 0 in those rows of the "
+            "event column, or of a column 'event' that is 1 in the others."
         )
     return timeless & ~sound
 
 
-def _describes_events(column: Column, timeless: Bools, subjects: RowSubjects) -> bool:
-    """Whether the column is filled in for events, and left empty for subjects without any."""
-    if timeless.all() or column.blank[~timeless].mean() > 0.02:
-        return False
-    empty = column.blank[timeless]
-    # A covariate too may be missing in one row with no time, but it does not vary.
-    return bool(empty.mean() >= 0.25 and (empty.sum() > 1 or varies(column, subjects)))
+def _statuses_without_time(
+    status: Column, timeless: Bools, all_listed: bool
+) -> tuple[Bools, Bools]:
+    """The rows whose status may mean no event, and those where it surely does."""
+    no_event = say_no_event(status, timeless)
+    zero = read_counts(status, "count").values == 0
+    # A word that no timed row has may be a rare kind of event, unless it is on all these rows.
+    one_word = all_listed and len(np.unique(status.codes[timeless])) == 1
+    return no_event, no_event & ~status.blank & (zero | one_word)

@@ -37,3 +37,10 @@ def test_a_number_and_its_text(one, dtype, role):
     with warnings.catch_warnings(action="ignore"):
         found = numbers(df.assign(site=eval(f"df['site']{code}")), **role)
         assert found == numbers(CLEAN.assign(site=np.where(labels == "b", "b", "1")), **role)
+
+
+@pytest.mark.parametrize("typed", ["Drug", "drug.", "ｄｒｕｇ"])
+def test_a_label_typed_in_another_way(typed):
+    arm = CLEAN["x2"].map({0: "placebo", 1: "drug"}).mask(CLEAN["id"] % 10 == 0, typed)
+    with pytest.warns(RuntimeWarning, match=f"kept apart: .*'{typed}'"):
+        numbers(CLEAN.assign(x2=arm))

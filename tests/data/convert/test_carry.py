@@ -114,3 +114,11 @@ def test_an_undeclared_death_is_not_carried_away_in_silence():
 def test_invalid_choices(name):
     with pytest.raises(ValueError, match=f"{name} must be"):
         from_event_times(LOG, **{name: "both"})
+
+
+def test_states_are_named_at_conversion_in_other_logs():
+    starts = pd.concat([CHANGES.query("drug == 1"), EVENTS.assign(event=1, drug=0)])
+    dosed = SUBJECTS.merge(EVENTS).eval("drug = time > 100")
+    for given in ({"df": starts, **TWO_TABLES}, {"df": dosed, "end_col": "end"}):
+        with pytest.warns(RuntimeWarning, match="'drug' change within a subject"):
+            from_event_times(**given)

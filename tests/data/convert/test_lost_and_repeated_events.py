@@ -60,7 +60,7 @@ def test_a_subjects_only_event_has_no_time(convert):
 
 def test_an_empty_row_that_could_be_either_is_named():
     events = SUBJECTS[["id"]].merge(EVENTS, how="left")
-    with pytest.warns(RuntimeWarning, match="taken to mean no events.*'event' that is 0"):
+    with pytest.warns(RuntimeWarning, match="taken to mean no events.*0 in those rows"):
         assert_clean(from_event_times(events, **TWO_TABLES))
     with quietly():
         assert_clean(from_event_times(events.assign(event=events["time"].notna()), **TWO_TABLES))
@@ -112,3 +112,13 @@ def test_an_event_on_the_last_day_is_no_repeat():
     log = pd.DataFrame({"id": [1, 1, 2, 2], "time": [5, 5, 7, 7], "event": [1, 0, 1, 2]})
     with quietly():
         assert np.array_equal(from_event_times(log)["event"], log["event"])
+
+
+@pytest.mark.parametrize("name", ["event", "term"])
+def test_a_kind_of_event_that_no_dated_row_has(name):
+    df = pd.DataFrame({"id": [1, 1, 2, 3], "time": [2, 5, None, None], "end": 9})
+    df[name] = ["flu", "flu", "rash", None]
+    with pytest.warns(RuntimeWarning, match="only row of id 2,"):
+        from_event_times(df, end_col="end")
+    with pytest.raises(DataError, match=r"missing times \(id 2\)"):
+        from_event_times(df[:3].drop(columns="end"), subjects=df[["id", "end"]][1:], end_col="end")

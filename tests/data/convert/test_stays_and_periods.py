@@ -7,7 +7,7 @@ import pytest
 from rqr_plugin import DataError, from_event_times
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import prepare
-from shapes import EVENTS, SUBJECTS, advised, dated, enrolled, quietly
+from shapes import EVENTS, SUBJECTS, advised, assert_clean, dated, enrolled, quietly
 
 STAYS = pd.DataFrame(
     [(1, 10, 30), (1, 12, 15), (1, 30, 34), (1, 50, 50), (2, 90, 120), (3, 20, 25), (3, 40, 47)],
@@ -156,9 +156,10 @@ def test_events_between_periods_are_refused_or_counted():
 
 
 def test_dated_periods_count_from_the_first_entry():
-    periods = dated(PERIODS.reset_index(drop=True), columns=["entry", "end"])
+    days = PERIODS.astype({"entry": int}).reset_index(drop=True)
+    periods = dated(days, columns=["entry", "end"])
     df = from_event_times(dated(INSIDE, columns=["time"]), **BY_PERIOD | {"subjects": periods})
-    pd.testing.assert_frame_equal(df, from_event_times(INSIDE, **BY_PERIOD))
+    pd.testing.assert_frame_equal(df, from_event_times(INSIDE, **BY_PERIOD | {"subjects": days}))
 
 
 def test_periods_that_touch_with_a_covariate_each():
@@ -202,3 +203,14 @@ def test_dates_of_death_that_do_not_fit():
         with_death(-400)
     with pytest.raises(DataError, match=r"after the subject's death \(id 7\)"):
         with_death(-SUBJECTS["end"] + 0.5)
+
+
+def test_events_of_subjects_with_no_period():
+    events = pd.concat([EVENTS, EVENTS.head(3).assign(id=999)])
+    with pytest.raises(DataError, match=r"subjects lacks \(id 999\)") as raised:
+        from_event_times(events, subjects=SUBJECTS, end_col="end")
+    given = {"subjects": SUBJECTS, "end_col": "end"} | advised(raised.value, "outside")
+    with pytest.warns(UserWarning, match="Left out 3 of 338 rows"):
+        assert_clean(from_event_times(events, **given))
+    with pytest.raises(DataError, match="ids of the same type"):
+        from_event_times(EVENTS.astype({"id": str}), **given)

@@ -69,11 +69,9 @@ def test_one_origin_for_everyone(write, origin):
 def test_the_quantile_fitter_and_cross_validation(expected):
     df, fitter = dated(write=SAS_DAYS), RecurrentQuantileFitter(method="naive")
     assert_same_curves(point_fit(df, origin="start"), expected, 1e-9)
-    with pytest.warns(RuntimeWarning):
-        wanted = cross_validate(fitter, CLEAN, 2, 0)
+    wanted = cross_validate(fitter, CLEAN, 2, 0)
     for origin, given in (("start", df), ("day0", df.assign(day0=SAS_DAYS(enrolled(df))))):
-        with pytest.warns(RuntimeWarning):
-            np.testing.assert_allclose(cross_validate(fitter, given, 2, 0, origin=origin), wanted)
+        np.testing.assert_allclose(cross_validate(fitter, given, 2, 0, origin=origin), wanted)
 
 
 @pytest.mark.parametrize("write", [lambda dates: dates, SAS_DAYS, digits("%Y%m%d")])
