@@ -21,6 +21,9 @@ from rqr_plugin.estimation.solvers.terms import EXPOSURE
 from rqr_plugin.inference.bootstrap import Parameters, Resampler, Thinning
 from rqr_plugin.inference.replicates import ReplicateFailure, stream
 
+# This many replicates are also refitted, to see that linearising is safe.
+REFITS = 4
+
 
 class Linearised:
     """Makes replicates from one derivative and one factorisation."""
@@ -31,6 +34,8 @@ class Linearised:
         self._exposures, self._derivative = exposures, derivative
         self._resample, self._thin = resample, thin
         self._factors = lu_factor(derivative.gap(), check_finite=False)
+        # Where the first few replicates land, for their refits to start from.
+        self.landings: dict[int, Floats] = {}
         self._in_exposure = None
         if not exposures.joint:
             self._in_exposure = derivative.terms.slopes_in(EXPOSURE, derivative.values)
@@ -62,6 +67,9 @@ class Linearised:
         if self._in_exposure is not None:
             changes += derivative.summed(self._in_exposure, stretches)
         moves: Floats = lu_solve(self._factors, derivative.respond(changes), check_finite=False)
+        for index, move in zip(indices, moves.T, strict=True):
+            if index < REFITS:
+                self.landings[index] = derivative.u + move
         return [
             ReplicateFailure("had a baseline that collapsed to zero")
             if start is None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 
 from rqr_plugin.exceptions import PluginError
 from rqr_plugin.inference.workers import one_blas_thread, progress_bar
@@ -49,7 +50,9 @@ class _Batch:
     stop: _StopSignal
 
     def __call__(self, first: int, last: int) -> list[Any]:
-        return [self._one(index) for index in range(first, last) if not self.stop.event.is_set()]
+        # A worker in another process has a BLAS of its own.
+        with one_blas_thread():
+            return [self._one(i) for i in range(first, last) if not self.stop.event.is_set()]
 
     def _one(self, index: int) -> Any:
         try:
@@ -75,11 +78,13 @@ def replicate_outcomes(
     batch = _Batch(task, seed, _StopSignal())
     calls = (delayed(batch)(first, min(first + size, count)) for first in range(0, count, size))
     outcomes: list[Any] = []
+    # The backend "multiprocessing" hands back only a finished list, so its bar fills at the end.
+    form = (
+        "generator" if get_active_backend(prefer="threads")[0].supports_return_generator else "list"
+    )
     try:
         with one_blas_thread(), progress_bar(label, count, show) as bar:
-            for done in Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(
-                calls
-            ):
+            for done in Parallel(n_jobs, prefer="threads", batch_size=1, return_as=form)(calls):
                 outcomes += done
                 bar.update(len(done))
     finally:

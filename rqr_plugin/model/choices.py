@@ -153,8 +153,8 @@ def choose_dispersion(subjects: Subjects, dispersion: float) -> float:
     if doubt > _SOME_DOUBT and StudyDesign.of(subjects).events_end_follow_up:
         fault = (
             f"An event ends the follow-up of {share:.0%} of the subjects "
-            f"({subjects_named(subjects.ids[ended])}). With dispersion={dispersion:.3g}, the baseline "
-            "is then only approximate, which biases the spread of risk."
+            f"({subjects_named(subjects.ids[ended])}). With dispersion={dispersion:.3g}, the "
+            "baseline is then only approximate, which biases the spread of risk."
         )
         remedy = "Include the follow-up after those events, if it was recorded."
         if doubt > _TOO_MUCH_DOUBT:

@@ -4,6 +4,7 @@ Each function returns its reason, as a clause, or nothing if it finds none.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from lifelines.exceptions import ConvergenceError
@@ -15,6 +16,7 @@ from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.inference.bootstrap import Draw, Parameters, Refit
 from rqr_plugin.inference.intervals import standard_errors
+from rqr_plugin.inference.linearised import REFITS
 from rqr_plugin.inference.replicates import ReplicateFailure, stream
 from rqr_plugin.model.fitted import Model
 
@@ -22,7 +24,6 @@ _LEAST_CLUSTERS = 30
 _LEAST_MEMBERS = 50  # of a category, with events
 _LEAST_SPREAD = 8.0  # of log risk, in its own standard errors
 
-_REFITS = 4
 # A refit may lie this many standard errors from its linearised form, in root mean square. If the
 # difference is unrelated to the replicate, that changes the standard error by 8%.
 _MOST_APART = 0.4
@@ -46,6 +47,7 @@ def doubts_from_data(model: Model, refit: Refit) -> str:
 def doubts_from_replicates(
     model: Model,
     draw: Draw,
+    landings: dict[int, Floats],
     outcomes: Sequence[Parameters | ReplicateFailure],
     parallel_map: MapFunction,
 ) -> str:
@@ -57,10 +59,13 @@ def doubts_from_replicates(
         return "the data show little or no frailty"
 
     def refit(index: int) -> Parameters:
-        return draw(stream(model.settings.seed, index))
+        full = draw.refit.full
+        assert full.root is not None
+        nearer = replace(draw.refit, full=full._replace(root=full.root._replace(u=landings[index])))
+        return replace(draw, refit=nearer)(stream(model.settings.seed, index))
 
     try:
-        refits = list(parallel_map(refit, range(min(_REFITS, len(made)))))
+        refits = list(parallel_map(refit, range(min(REFITS, len(made)))))
     except (ReplicateFailure, ConvergenceError):
         return "a replicate failed when it was refitted"
     linear, exact = _reported(model, made), _reported(model, refits)

@@ -27,7 +27,9 @@ RESAMPLING = ("auto", "refit", "linearised")
 LINEARISE_FROM = 4000  # subjects
 
 _BAND_TIMES = 200
+# Linearised replicates are made this many at a time, or fewer if their weights would fill memory.
 _BATCH = 10
+_MOST_WEIGHTS = 4_000_000
 
 
 def _thinning(model: Model) -> Thinning:
@@ -44,7 +46,8 @@ def _linearise(
     linearised: Linearised, model: Model, count: int, parallel_map: MapFunction, show: bool | None
 ) -> list[Parameters | ReplicateFailure]:
     outcomes = []
-    batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
+    size = int(np.clip(_MOST_WEIGHTS // model.subjects.follow_up.n, 1, _BATCH))
+    batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
     with progress_bar("Bootstrap", count, show) as bar:
         for done in parallel_map(partial(linearised, model.settings.seed), batches):
             outcomes += done
@@ -76,7 +79,7 @@ def draw_replicates(
                 linearised = Linearised(estimator.exposures, derivative, refit.resample, thin)
                 outcomes = _linearise(linearised, model, settings.n_bootstrap, parallel_map, show)
                 doubt = doubt or doubts_from_replicates(
-                    model, Draw(refit, thin), outcomes, parallel_map
+                    model, Draw(refit, thin), linearised.landings, outcomes, parallel_map
                 )
     if insisted and doubt:
         warn(f'Linearised standard errors may be wrong here: {doubt}. Use resampling="refit".')

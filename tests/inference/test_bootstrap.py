@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from lifelines.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from helpers import point_fit, repeated
+from helpers import assert_same_curves, point_fit, repeated
 from rqr_plugin import RecurrentQuantileFitter, simulate
+from rqr_plugin.estimation.solvers import fixed_point
 from rqr_plugin.inference.replicates import run_replicates
+from rqr_plugin.inference.workers import one_blas_thread
 
 
 def errors(df, fitter=None, **fit_args):
@@ -25,7 +28,31 @@ def test_same_numbers_for_any_workers(clean):
     assert errors(clean, {"n_jobs": 3}).equals(one)
     with joblib.parallel_config(backend="loky"):
         assert errors(clean, {"n_jobs": 2}).equals(one)
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert errors(clean, {"n_jobs": 2}).equals(one)
     assert not errors(clean, {"random_state": 6}).equals(one)
+
+
+def test_a_large_point_fit_is_the_same_on_any_number_of_threads(monkeypatch, clean):
+    whole = point_fit(clean).coefficients_
+    monkeypatch.setattr(fixed_point, "_PART", 2)
+    one, three = (point_fit(clean, {"n_jobs": jobs}) for jobs in (1, 3))
+    assert one.coefficients_.equals(three.coefficients_)
+    assert_same_curves(one, whole, 1e-4)
+
+
+def test_overlapping_fits_give_blas_its_threads_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        first, second = one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__()
+        assert threads() == {1}
+        second.__exit__()
+        assert threads() == {2}
 
 
 @pytest.mark.parametrize("n_jobs", [1, 3])

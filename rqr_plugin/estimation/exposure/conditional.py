@@ -62,8 +62,13 @@ def _work_backwards(
     mean[len(mean) - 1] = value
     for t in range(len(mean) - 2, -1, -1):
         so_far += leaving[t + 1]
-        if events[t] > 0 and product:
-            value *= 1 - events[t] / so_far
+        if product:
+            value *= 1 - events[t] / so_far if events[t] > 0 else 1.0
+        elif events[t] < 1e-3 * so_far:
+            # At most times of a large study, two series give the same to rounding, far sooner.
+            inverse = 1 / (so_far - (events[t] - 1) / 2)
+            jump = events[t] * inverse * (1 + (events[t] ** 2 - 1) * inverse**2 * (1 / 12))
+            value *= 1 - jump * (1 - jump * (1 / 2 - jump * (1 / 6 - jump * (1 / 24))))
         elif events[t] > 0:
             # Sampling weights leave a part of an event over.
             whole = int(events[t])

@@ -97,7 +97,7 @@ class Derivative:
             weights = np.array([np.bincount(member, row, len(rows)) for row in weights])
         X, curves = self._distinct_X, np.zeros((len(weights) * self.raw.shape[1], levels))
         for part in chunks(len(rows), 4096):
-            scaled = weights[:, None, part] * X[:, part]
+            scaled = np.multiply(weights[:, None, part], X[:, part], dtype=values.dtype)
             curves += scaled.reshape(len(curves), -1) @ values[part, :levels]
         curves = curves.reshape(len(weights), -1, levels).transpose(2, 1, 0)
         rates = [part.T @ (weights * values[:, levels + k]).T for k, part in enumerate(self._enter)]
@@ -169,7 +169,7 @@ class Derivative:
         self._enter, follow = _rate_rows(equations, u, state)
         fitted = [(k, place) for k, place in enumerate(places[1:]) if place.stop > place.start]
         for k, place in fitted:
-            slopes = self.terms.slopes_in(k, values)
+            slopes = self.terms.slopes_in(k, values).astype(float)
             whole[place, curves] = _cross(self._enter[k], mean_slopes[:, :, k], weighted)
             whole[curves, place] = _cross(follow[k], slopes[:, :levels], weighted).T
             # The information already has the change of R with e, and of A with c, at a fixed risk.

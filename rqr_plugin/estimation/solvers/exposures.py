@@ -107,7 +107,8 @@ class Exposures:
         return self._by_stratum(self.follow_up.counts)
 
     def _divided(self, baseline: Baseline, divisors: Floats) -> Baseline:
-        return replace(baseline, mean=baseline.mean / divisors[self._knot_strata])
+        each = divisors if len(divisors) == 1 else divisors[self._knot_strata]
+        return replace(baseline, mean=baseline.mean * (1 / each))
 
     @cached_property
     def _knot_strata(self) -> Ints:

@@ -116,6 +116,18 @@ def _sample(equations: Equations) -> Equations:
     return replace(equations, weights=sampled)
 
 
+def _guide(
+    equations: Equations, u: Floats, change: Floats, moved: float, parallel_map: MapFunction
+) -> Floats | None:
+    """The guide at u, which is trusted less the more the last step ``moved``."""
+    if not differentiable(equations):
+        return None
+    gap = Derivative(
+        equations, u, u[: change.size].reshape(change.shape) + change, parallel_map
+    ).gap()
+    return make_guide(gap, np.clip(2 * moved, least_damping(equations), _MOST_DAMPING))
+
+
 class _Stepper:
     """Holds the compiled iteration's arrays, and shares large passes among threads."""
 
@@ -174,19 +186,21 @@ def solve(
     """
     u, (levels, p) = np.array(start, dtype=float), equations.targets.shape
     change = np.zeros((levels, p)) if near is None else near.change.copy()
+    guide = None if near is None else near.guide
+    if near is None and observe is None and (sample := _sample(equations)) is not equations:
+        # Most of the way can be gone on a sample, whose guide then serves for the rest.
+        u, change, *_ = solve(sample, u, 1e-3, limit, parallel_map=parallel_map)
+        guide = _guide(sample, u, change, 0.0, parallel_map)
     stepper, n = _Stepper(equations, u, change, parallel_map), len(equations.merged[0])
-    iteration = new_iteration(len(u), None if near is None else near.guide)
+    iteration = new_iteration(len(u), guide)
 
     # A new guide is due once the steps since the last have cost about as much as it would.
     cost = 6 * min(1, _SAMPLE / n) * (1 + p / 20) + len(u) ** 3 / (500 * n * (30 + p * p / 2))
     cost += (6000 if equations.has_rates else 1500) / (n + 50)
-    done, due, guides = 0, (3 + cost if near is None else 4 * (3 + cost)), 0
+    done, due, guides = 0, (3 + cost if near is None and guide is None else 4 * (3 + cost)), 0
     while done < limit and not iteration.status[MOVED] < tolerance:
         if done >= due and differentiable(equations):
-            curves = u[: change.size].reshape(change.shape)
-            gap = Derivative(_sample(equations), u, curves + change, parallel_map).gap()
-            damping = np.clip(2 * iteration.status[MOVED], least_damping(equations), _MOST_DAMPING)
-            guide = make_guide(gap, damping)
+            guide = _guide(_sample(equations), u, change, iteration.status[MOVED], parallel_map)
             iteration, guides = new_iteration(len(u), guide, iteration), guides + 1
         if done >= due:
             due = done + (6 + cost) * 1.4**guides

@@ -52,7 +52,8 @@ class Terms:
             nudge = np.zeros(death_factor.DEATH_INPUTS)
             nudge[death_factor.LOG_HAZARD if nudged == HAZARD else death_factor.LINK] = _NUDGE
             blocks = blocks._replace(survival=blocks.survival + nudge[:, None])
-        slopes = np.empty_like(values)
+        # A difference has fewer digits than even these, which take half the memory.
+        slopes = np.empty(values.shape, dtype=np.float32)
 
         def fill(part: slice) -> None:
             rows = slice(part.start * WIDTH, part.stop * WIDTH)
