@@ -1,6 +1,6 @@
 """The tables, figures and report that ``rqr fit --out`` writes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.estimation.levels import default_range
 from rqr_plugin.exceptions import DataError, Notice, warn
 from rqr_plugin.files.writing import write_table
+from rqr_plugin.report.page.request import read_request
 
 # Empty unless the fit has time-varying covariates, or a terminal event.
 _EXTRAS = ("time_varying_summary", "terminal_summary")
@@ -35,7 +36,7 @@ def save_figure(axes: Any, path: Path) -> None:
 def _over_a_range(
     fitter: RecurrentQuantileFitter, lower: float | None, upper: float | None
 ) -> dict[str, pd.DataFrame | None]:
-    """The tables that use a range of levels, or None for those that this fit cannot give."""
+    """The tables that use a range of quantiles, or None for those that this fit cannot give."""
     asked = lower is not None or upper is not None
     lower, upper = default_range(fitter.coefficients_.index.to_numpy(), lower, upper)
     tables = dict.fromkeys(["average_effects", "comparison", "constancy"])
@@ -61,11 +62,14 @@ def write_results(
     upper: float | None,
     *,
     warned: Sequence[Notice] = (),
+    report_args: Mapping[str, Any] | None = None,
 ) -> list[str]:
     """Write what the fit supports, and return the files' names.
 
-    ``warned`` has the warnings from reading the data, for the report.
+    ``warned`` has the warnings from reading the data, for the report, and ``report_args`` the
+    arguments of ``report`` other than the range.
     """
+    request = read_request(fitter._model, lower, upper, **(report_args or {}))
     tables = {
         "summary": fitter.summary,
         "coefficients": fitter.coefficients_,
@@ -87,5 +91,5 @@ def write_results(
 
     # Last, since its checks are slow: an interrupted run leaves the other files complete.
     print("Checking the model's assumptions for report.html.", flush=True)
-    report = fitter._write_report(folder / "report.html", lower, upper, warned)
+    report = fitter._write_report(folder / "report.html", request, warned)
     return [report.name, *(f"{name}.csv" for name in tables), *(f"{name}.png" for name in figures)]

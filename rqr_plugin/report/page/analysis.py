@@ -2,50 +2,30 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
+from rqr_plugin.checks.results import STEADY
 from rqr_plugin.estimation.comparators.mean_function import MeanCurve
-from rqr_plugin.estimation.levels import averaging, default_range, interpolation
+from rqr_plugin.estimation.levels import averaging, interpolation
 from rqr_plugin.inference.intervals import standard_errors
 from rqr_plugin.model.fitted import Model
+from rqr_plugin.model.mean_curve import mean_curve
+from rqr_plugin.model.negative_binomial import NegativeBinomialFit
+from rqr_plugin.report.answers import Answers, Withheld, holm
 from rqr_plugin.report.diagnostics import Diagnostics
-from rqr_plugin.report.tables import TestResult, wald_table
+from rqr_plugin.report.mean_cautions import mean_cautions
+from rqr_plugin.report.page.horizon import OtherHorizon, at_other_horizon
+from rqr_plugin.report.page.names import Names
+from rqr_plugin.report.page.ranges import QuantileRange
+from rqr_plugin.report.page.request import Request
+from rqr_plugin.report.page.treatment import Treatment
+from rqr_plugin.report.summary import terminal_table, time_varying_table
+from rqr_plugin.report.tables import wald_table
 
-
-class QuantileRange(NamedTuple):
-    """A range of levels, which may be a single one."""
-
-    lower: float
-    upper: float
-
-    @property
-    def wide(self) -> bool:
-        """Whether it has more than one level."""
-        return self.lower < self.upper
-
-    def __str__(self) -> str:
-        return f"τ from {self.lower:g} to {self.upper:g}" if self.wide else f"τ = {self.lower:g}"
-
-
-def reported_span(model: Model, lower: float | None, upper: float | None) -> QuantileRange | None:
-    """The informative part of the range asked for. If it has none, whatever is informative."""
-    if model.informative_range is None:
-        return None
-    first = max(model.informative_range[0], float(model.taus[0]))
-    last = min(model.informative_range[1], float(model.taus[-1]))
-    lower, upper = default_range(model.taus, lower, upper)
-    within = QuantileRange(max(first, lower), min(last, upper))
-    return within if within.wide else QuantileRange(first, last) if first <= last else None
-
-
-def holm(p: pd.Series) -> pd.Series:
-    """P-values adjusted for looking at them all. Those that are NaN stay so."""
-    rising = p.dropna().sort_values()
-    return (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1).reindex(p.index)
+ANDERSEN_GILL, NEGATIVE_BINOMIAL, CHECKS = "Andersen–Gill", "Negative binomial", "checks"
 
 
 @dataclass(frozen=True)
@@ -54,62 +34,141 @@ class Analysis:
 
     model: Model
     alpha: float
-    span: QuantileRange | None
-    mean: MeanCurve
-    mean_cautions: list[str]
-    pointwise: pd.DataFrame | None
-    simultaneous: pd.DataFrame | None
-    proportional: pd.DataFrame | None
-    constancy: TestResult | None
+    request: Request
+    treatment: Treatment | None
+    andersen_gill: pd.DataFrame | None
+    negative_binomial: NegativeBinomialFit | None
+    answers: Answers | Withheld | None  # None without slopes, or without two quantiles
+    default_answers: Answers | Withheld | None  # over the default range, where that is another
     checks: Diagnostics | None
-    omitted: dict[str, str]  # why "proportional" or "checks" is None
+    omitted: dict[str, str]  # why a standard analysis or the checks are None
+
+    @property
+    def names(self) -> Names:
+        """What the page calls things."""
+        return self.request.names
+
+    @property
+    def quantiles(self) -> QuantileRange | None:
+        """The range that averages and tests are over."""
+        return self.request.ranges.reported
 
     @property
     def has_errors(self) -> bool:
         """Whether there are replicates to give intervals."""
         return len(self.model.draws) > 1
 
-    def combined(self, weights: Floats) -> pd.DataFrame:
-        """``summary``'s columns for a weighted sum of each curve over its levels."""
-        model = self.model
-        errors = standard_errors(weights @ model.reported_draws)
-        return wald_table(weights @ model.reported_curves, errors, model.names, self.alpha)
+    @cached_property
+    def mean(self) -> MeanCurve:
+        """Everyone's mean number of events, as they really happened."""
+        return mean_curve(self.model.subjects)
 
-    def level(self, tau: float) -> Floats:
-        """The weights that read a curve at one level."""
-        return interpolation(self.model.taus, np.array([tau]))[0]
+    @cached_property
+    def mean_cautions(self) -> list[str]:
+        """What the data cannot tell of that mean."""
+        return mean_cautions(self.model.subjects, self.mean)
+
+    def _slopes(self, weights: Floats) -> pd.DataFrame:
+        """``summary``'s columns for a weighted sum of each slope over the fitted quantiles."""
+        model = self.model
+        errors = np.where(model.unbounded(), np.nan, standard_errors(weights @ model.draws.curves))
+        return wald_table(weights @ model.curves, errors, model.names, self.alpha)[1:]
+
+    def _reading(self, tau: float) -> Floats:
+        return interpolation(self.model.settings.grid, np.array([tau]))[0]
+
+    def at(self, tau: float) -> pd.DataFrame:
+        """The slopes at one quantile."""
+        return self._slopes(self._reading(tau))
+
+    def _averages(self, over: QuantileRange | None) -> pd.DataFrame | None:
+        if over is None or len(self.model.names) == 1:
+            return None
+        grid = self.model.settings.grid
+        return self._slopes(averaging(grid, *over)) if over.wide else self.at(over.lower)
 
     @cached_property
     def effects(self) -> pd.DataFrame | None:
-        """The slopes' averages over ``span``."""
-        if self.span is None or len(self.model.names) == 1:
-            return None
-        span, taus = self.span, self.model.taus
-        return self.combined(averaging(taus, *span) if span.wide else self.level(span.lower))[1:]
+        """The slopes' averages over the report's range."""
+        return self._averages(self.quantiles)
 
-    def spread(self, span: QuantileRange) -> pd.Series:
-        """The log ratio of the risks at the span's ends, at the mean of the covariates."""
-        model = self.model
-        typical = np.average(model.subjects.design.X, axis=0, weights=model.subjects.weights)
-        rise = self.level(span.upper) - self.level(span.lower)
-        estimate = rise @ model.reported_curves @ typical[:, None]
-        errors = standard_errors(rise @ model.reported_draws @ typical[:, None])
+    @cached_property
+    def default_effects(self) -> pd.DataFrame | None:
+        """Their averages over the default range, where that is another."""
+        return self._averages(self.request.ranges.default)
+
+    @cached_property
+    def varying_effects(self) -> pd.DataFrame:
+        """The effects of the time-varying covariates."""
+        return time_varying_table(self.model, self.alpha)
+
+    @cached_property
+    def terminal_effects(self) -> pd.DataFrame:
+        """The effects on the terminal event's hazard, and then the link."""
+        return terminal_table(self.model, self.alpha)
+
+    @cached_property
+    def standard(self) -> dict[str, pd.DataFrame]:
+        """The summaries of the standard analyses that these data allow, by name."""
+        tables = {} if self.andersen_gill is None else {ANDERSEN_GILL: self.andersen_gill}
+        if (fit := self.negative_binomial) is not None:
+            slopes = self.model.names[1:]
+            tables[NEGATIVE_BINOMIAL] = wald_table(fit.coefficients, fit.errors, slopes, self.alpha)
+        return tables
+
+    def standard_for(self, term: str) -> dict[str, pd.Series]:
+        """A term's row in each standard analysis that has a finite estimate of it."""
+        return {
+            name: table.loc[term]
+            for name, table in self.standard.items()
+            if term in table.index and np.isfinite(table.loc[term, "se(coef)"])
+        }
+
+    @cached_property
+    def unbounded(self) -> set[str]:
+        """The terms whose size is arbitrary, because a group has no events."""
+        terms = pd.Index([*self.model.names, *self.model.subjects.varying_names])
+        return set(terms[self.model.without_events.affects()])
+
+    @cached_property
+    def other_horizon(self) -> OtherHorizon:
+        """The coefficients that depend on the horizon."""
+        return at_other_horizon(self.model, self.request.time)
+
+    @cached_property
+    def treatment_terms(self) -> list[str]:
+        """The coefficients that the treatment takes part in."""
+        arms = self.request.arms
+        return [] if arms is None else self.names.terms_of(arms.column)
+
+    def treatment_first(self, terms: pd.Index) -> list[str]:
+        """The terms in the order in which the page gives them."""
+        return sorted(terms, key=lambda term: term not in self.treatment_terms)
+
+    def adjusted(self, p: pd.Series) -> pd.Series:
+        """Holm's p-values. A treatment was named beforehand, so its terms are a family apart."""
+        return p.groupby(p.index.isin(self.treatment_terms)).transform(holm)
+
+    def spread(self, over: QuantileRange) -> pd.Series:
+        """The log ratio of the risks at the ends of a range, at the mean of the covariates."""
+        model, rise = self.model, self._reading(over.upper) - self._reading(over.lower)
+        estimate = rise @ model.curves @ self.mean_covariates[:, None]
+        errors = standard_errors(rise @ model.draws.curves @ self.mean_covariates[:, None])
         return wald_table(estimate, errors, pd.Index(["spread"]), self.alpha).iloc[0]
 
-    def follow_up_quantile(self, values: Floats, share: float) -> float:
-        """The least of the subjects' values that this share of them do not exceed."""
-        order = np.argsort(values)
-        passed = self.model.subjects.weights[order].cumsum()
-        return float(values[order][passed.searchsorted(share * passed[-1])])
+    @cached_property
+    def mean_covariates(self) -> Floats:
+        """The mean of each column of the design."""
+        subjects = self.model.subjects
+        return np.average(subjects.design.X, axis=0, weights=subjects.weights)
+
+    @cached_property
+    def failed_checks(self) -> list[str]:
+        """The names of the checks that failed."""
+        summary = None if self.checks is None else self.checks.summary
+        return [] if summary is None else list(summary.index[summary["flagged"]])
 
     @property
-    def flagged(self) -> list[str]:
-        """The checks that failed."""
-        return [] if self.checks is None else list(self.checks.summary.query("flagged").index)
-
-    @property
-    def steady(self) -> bool | None:
-        """Whether the check ``steady risk`` passed; None if it could not be made."""
-        if self.checks is None or np.isnan(self.checks.summary["p"].get("steady risk", np.nan)):
-            return None
-        return "steady risk" not in self.flagged
+    def unmended_checks(self) -> list[str]:
+        """The failed checks but ``steady risk``, which the answers about change allow for."""
+        return [name for name in self.failed_checks if name != STEADY]

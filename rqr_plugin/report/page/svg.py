@@ -13,6 +13,8 @@ from markupsafe import Markup
 _DRAWING = threading.Lock()
 # Text stays text, so that the reader's fonts draw the letters that matplotlib's lack.
 _SETTINGS = {"svg.fonttype": "none", "font.size": 10, "axes.formatter.useoffset": False}
+# In inches. Fixed margins halve the time, since a layout engine draws each figure twice.
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.85, 0.15, 0.6, 0.1
 
 
 def draw(name: str, size: tuple[float, float], paint: Callable[[Any], object]) -> Markup:
@@ -24,8 +26,9 @@ def draw(name: str, size: tuple[float, float], paint: Callable[[Any], object]) -
     settings = _SETTINGS | {"svg.hashsalt": name}
     with _DRAWING, style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = Figure(size, layout="constrained")
-        ax = figure.add_subplot()
+        (width, height), figure = size, Figure(size)
+        extent = (width - _LEFT - _RIGHT) / width, (height - _BOTTOM - _TOP) / height
+        ax = figure.add_axes((_LEFT / width, _BOTTOM / height, *extent))
         ax.spines[["top", "right"]].set_visible(False)
         paint(ax)
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
