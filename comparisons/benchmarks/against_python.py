@@ -1,9 +1,11 @@
-"""The parts of benchmark.py that time the quantile fitter, against a peer and against itself."""
+"""The parts of the benchmark that time the quantile fitter, against a peer and against itself."""
 
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from comparisons.support import real_data
 from comparisons.support.designs import draw
 from comparisons.support.worlds import draw_world
 from rqr_plugin import RecurrentQuantileFitter, simulate
+from rqr_plugin.estimation.likelihood.tables import count_table
 
 # A child's ru_maxrss starts from its parent's, so the peak is read from Linux's own record.
 _AT_SCALE = """
@@ -49,32 +52,56 @@ def fitting(df: pd.DataFrame, fit_args: Any = None, **choices: Any) -> Callable[
     return lambda: RecurrentQuantileFitter(random_state=0, **choices).fit(df, **(fit_args or {}))
 
 
-def negative_binomial(df: pd.DataFrame, formula: str) -> np.ndarray:
-    """From the same frame to standard errors, with time at risk as the exposure."""
-    totals = df.assign(time=df["stop"] - df["start"]).groupby("id")[["event", "time"]].sum()
-    X = model_matrix(formula, df.drop_duplicates("id").sort_values("id")).to_numpy(float)
-    model = NegativeBinomial(totals["event"].to_numpy(), X, exposure=totals["time"].to_numpy())
+def negative_binomial(df: pd.DataFrame, fit_args: dict[str, Any]) -> np.ndarray:
+    """From the same frame and formula to standard errors, with time at risk as the exposure."""
+    subject, start, stop, event = (
+        fit_args.get(f"{role}_col", role) for role in ("id", "start", "stop", "event")
+    )
+    coding = fit_args.get("event_coding")
+    events = df[event].isin(coding) if isinstance(coding, list) else df[event]
+    totals = (
+        pd.DataFrame({"events": events, "time": df[stop] - df[start]}).groupby(df[subject]).sum()
+    )
+    X = model_matrix(fit_args["formula"], df.drop_duplicates(subject).sort_values(subject))
+    watched = totals["time"].to_numpy() > 0
+    events, time = totals[watched].to_numpy(float).T
+    model = NegativeBinomial(events, X.to_numpy(float)[watched], exposure=time)
     return model.fit(disp=0, maxiter=200).bse
 
 
-def against_negative_binomial(results: Results, sizes: list[int]) -> None:
+def _beside_negative_binomial(
+    results: Results, name: str, df: pd.DataFrame, fit_args: dict[str, Any], **calls: Any
+) -> None:
+    peer = {f"{name}: negative binomial": partial(negative_binomial, df, fit_args)}
+    theirs, *ours = results.time(peer | {f"{name}: {part}": call for part, call in calls.items()})
+    for part, seconds in zip(calls, ours, strict=True):
+        results.note(f"{name}: {part} / negative binomial", seconds / theirs, "ratio")
+
+
+def on_simulated_data(results: Results, sizes: list[int]) -> None:
     """The default fit, intervals and all."""
-    cases = {
-        f"{n} subjects, {events} events each": (cohort(n, events), "x0 + x1")
-        for n in sizes
-        for events in (1, 3)
-    }
-    if not results.quick and real_data.FOLDER.is_dir():
-        for name in ("cdnow", "onlineretail"):
-            cases[name] = real_data.load(name), real_data.FIT_ARGS[name]["formula"]
-    for name, (df, formula) in cases.items():
-        theirs, ours = results.time(
-            {
-                f"{name}: negative binomial": partial(negative_binomial, df, formula),
-                f"{name}: ours": fitting(df, {"formula": formula}),
-            }
-        )
-        results.note(f"{name}: ours / negative binomial", ours / theirs, "ratio")
+    fit_args = {"formula": "x0 + x1"}
+    for n in sizes:
+        for events in (1, 3):
+            name, df = f"{n} subjects, {events} events each", cohort(n, events)
+            _beside_negative_binomial(results, name, df, fit_args, fit=fitting(df, fit_args))
+
+
+def on_real_data(results: Results) -> None:
+    """The default fit with the options that suit each data set, and its report."""
+    for name in real_data.FIT_ARGS if real_data.FOLDER.is_dir() else []:
+        df, fit_args = real_data.load(name), real_data.suited(name)
+        fit = fitting(df, fit_args)
+        saved = pickle.dumps(fitted := fit())
+        results.note(f"{name}: replicates lost", sum(fitted.bootstrap_failures_.values()), "of 200")
+        with tempfile.TemporaryDirectory() as folder:
+            report = partial(_report, saved, Path(folder) / "report.html")
+            _beside_negative_binomial(results, name, df, fit_args, fit=fit, report=report)
+
+
+def _report(saved: bytes, path: Path) -> None:
+    """Of a model that has not yet worked out any test or check."""
+    pickle.loads(saved).report(path)
 
 
 def more_subjects(results: Results, sizes: list[int]) -> None:
@@ -99,20 +126,37 @@ def more_covariates(results: Results, n: int, counts: list[int]) -> None:
             results.time({f"{count} covariates: linearised": fit})
 
 
-def more_cores(results: Results, replicates: int) -> None:
-    """Refitted replicates on the paper's first design."""
-    df = draw("normal", 0)[0]
-    one, two = results.time(
-        {
-            f"refits, n_jobs={jobs}": fitting(df, n_jobs=jobs, n_bootstrap=replicates)
-            for jobs in (1, 2)
-        }
-    )
-    results.note("refits: one core / two", one / two, "ratio")
+def more_cores(results: Results, replicates: int, n: int) -> None:
+    """Refitted replicates, on the paper's first design and with death; and a large point fit."""
+    mortal = draw_world("death-1", 0, 500)
+    cases = {
+        "refits": (draw("normal", 0)[0], {}, replicates),
+        "refits with death": (mortal.df, mortal.fit_args, replicates),
+        f"point fit, {n} subjects": (cohort(n, 3), {}, 0),
+    }
+    for name, (df, fit_args, count) in cases.items():
+        one, two = results.time(
+            {
+                f"{name}, n_jobs={jobs}": fitting(df, fit_args, n_jobs=jobs, n_bootstrap=count)
+                for jobs in (1, 2)
+            }
+        )
+        results.note(f"{name}: one core / two", one / two, "ratio")
 
 
 def extensions(results: Results, n: int) -> None:
-    """Point fits with a joint baseline, and with death, over plain ones to the same rows."""
+    """Point fits with a dispersion, a joint baseline or death, over plain ones to the same rows."""
+    df = cohort(n, 3)
+
+    def dispersed() -> None:
+        # A user waits for the law's tables too.
+        count_table.cache_clear()
+        fitting(df, n_bootstrap=0, dispersion=0.5)()
+
+    without, within = results.time(
+        {"dispersion: without": fitting(df, n_bootstrap=0), "dispersion: with": dispersed}
+    )
+    results.note("dispersion: with / without", within / without, "ratio")
     for name, world, plain in (("joint", "plain", "nelson-aalen"), ("death", "death-1", "auto")):
         drawn = draw_world(world, 0, n)
         without, within = results.time(
@@ -127,7 +171,7 @@ def extensions(results: Results, n: int) -> None:
 
 
 def after_the_fit(results: Results, n: int) -> None:
-    """The constancy test and the checks, each on a model that has not yet worked them out."""
+    """The constancy test, the checks and absolute effects, on a model that has not yet worked them out."""
     df = cohort(n, 3)
     saved = pickle.dumps(fitting(df)())
     fit, *others = results.time(
@@ -137,7 +181,12 @@ def after_the_fit(results: Results, n: int) -> None:
             f"{n} subjects: check_assumptions": lambda: pickle.loads(saved).check_assumptions(
                 df, advice=False
             ),
+            f"{n} subjects: absolute_effects": lambda: pickle.loads(saved).absolute_effects(
+                "x0", 0.8
+            ),
         }
     )
-    for name, seconds in zip(("constancy_test", "check_assumptions"), others, strict=True):
+    for name, seconds in zip(
+        ("constancy_test", "check_assumptions", "absolute_effects"), others, strict=True
+    ):
         results.note(f"{name} / default fit", seconds / fit, "ratio")

@@ -5,39 +5,57 @@ unless that first took five seconds or more, and then it stands. R is given its 
 we are timed from a data frame.
 """
 
+import subprocess
+import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from comparisons.benchmarks import against_python as intervals
+from comparisons.benchmarks import against_python
 from comparisons.benchmarks.against_r import against_coxph, against_phreg, against_rq
 from comparisons.benchmarks.r_process import RProcess
 from comparisons.benchmarks.timing import Results, in_new_process
 from comparisons.support.common import options, record
 
-_NEWCOMER = """
-import time
+_FIRST_FIT = """
+import sys, time
+from rqr_plugin import RecurrentQuantileFitter
+from comparisons.support.worlds import draw_world
+drawn = draw_world(sys.argv[1], 0, 500)
 began = time.perf_counter()
-import rqr_plugin
-imported = time.perf_counter()
-df = rqr_plugin.simulate(random_state=0)
-simulated = time.perf_counter()
-rqr_plugin.RecurrentQuantileFitter(n_bootstrap=0).fit(df)
-print(imported - began, time.perf_counter() - simulated)
+RecurrentQuantileFitter(n_bootstrap=2).fit(drawn.df, **drawn.fit_args)
+print(time.perf_counter() - began)
 """
 
 
-def newcomer(results: Results, folder: Path) -> None:
+def first_fit(results: Results, folder: Path) -> None:
     """What a new process waits for, without and with compiled code on disk."""
-    cache = {} if results.quick else {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    if cache:
-        results.note("first fit with compilation", in_new_process(_NEWCOMER, **cache)[1], "s")
-    imported, fitted = in_new_process(_NEWCOMER, **cache)
-    results.note("import", imported, "s")
-    results.note("first fit of a later process", fitted, "s")
+    for world in ("plain",) if results.quick else ("plain", "death-1"):
+        cache = {} if results.quick else {"NUMBA_CACHE_DIR": str(folder / world)}
+        for when in ("with compilation", "of a later process")[results.quick :]:
+            results.note(
+                f"first fit {when}: {world}", *in_new_process(_FIRST_FIT, world, **cache), "s"
+            )
+
+
+def start_up(results: Results) -> None:
+    """Whole processes that import the fitter or ask for help, against one that imports lifelines."""
+    commands = {
+        "import lifelines": ["-c", "import lifelines"],
+        "import the fitter": ["-c", "from rqr_plugin import RecurrentQuantileFitter"],
+        "rqr --version": ["-m", "rqr_plugin", "--version"],
+        "rqr --help": ["-m", "rqr_plugin", "--help"],
+    }
+    run = partial(subprocess.run, check=True, capture_output=True)
+    peer, *ours = results.time(
+        {name: partial(run, [sys.executable, *words]) for name, words in commands.items()}
+    )
+    for name, seconds in zip(list(commands)[1:], ours, strict=True):
+        results.note(f"{name} / import lifelines", seconds / peer, "ratio")
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -53,13 +71,18 @@ def main(argv: list[str] | None = None) -> None:
     )
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        intervals.against_negative_binomial(results, [100] if quick else [5000, 20_000, 100_000])
-        intervals.more_cores(results, 4 if quick else 200)
-        intervals.extensions(results, subjects["extensions"])
-        intervals.more_subjects(results, [100] if quick else [10**4, 10**5, 10**6])
-        intervals.after_the_fit(results, 60 if quick else 100_000)
-        intervals.more_covariates(results, subjects["covariates"], [2] if quick else [2, 20, 100])
-        newcomer(results, Path(folder))
+        against_python.on_simulated_data(results, [100] if quick else [5000, 20_000, 100_000])
+        if not quick:
+            against_python.on_real_data(results)
+            start_up(results)
+        against_python.more_cores(results, *((4, 100) if quick else (200, 100_000)))
+        against_python.extensions(results, subjects["extensions"])
+        against_python.more_subjects(results, [100] if quick else [10**4, 10**5, 10**6])
+        against_python.after_the_fit(results, 60 if quick else 100_000)
+        against_python.more_covariates(
+            results, subjects["covariates"], [2] if quick else [2, 20, 100]
+        )
+        first_fit(results, Path(folder))
         r = RProcess(Path(folder))
         peers = r.run(
             'cat("R", format(getRversion())); for (name in c("quantreg", "survival", "mets")) '

@@ -91,8 +91,8 @@ def on_papers_design(seed: int, design: str, n: int) -> list[float]:
 def main(argv: list[str] | None = None) -> None:
     """Write worlds.csv and worlds-joint.csv."""
     args = options(__doc__, argv)
-    sets = {400: 2, 1500: 2} if args.quick else {400: 60, 1000: 120, 1500: 120}
-    others, rows = 1 if args.quick else 15, []
+    sets = {400: 2, 1500: 12} if args.quick else {400: 60, 1000: 120, 1500: 120}
+    others, rows = 12 if args.quick else 15, []
     for world in ["recent", "death-1"] if args.quick else WORLDS:
         sizes = [n for n in sets if (n == 1500) == (WORLDS[world].link is not None)]
         for n in sizes:

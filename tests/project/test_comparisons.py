@@ -88,7 +88,10 @@ def test_prediction(run):
 @pytest.mark.slow
 def test_follow_up(run):
     table = run(follow_up, "worlds").set_index("world")
-    assert (table["bias: curves"] < 0.3).all()
+    # The largest mean error of 12 data sets is about 0.03, and ignoring death adds 0.09.
+    assert (
+        table.loc["death-1", "bias: curves"] < 0.06 < table.loc["death-1", "bias without: curves"]
+    )
     assert table["coverage: link"].notna().tolist() == [False, True]
 
 
