@@ -1,7 +1,6 @@
 """What each command does. Each returns its exit status."""
 
 from argparse import Namespace
-from typing import Any
 
 import pandas as pd
 
@@ -36,8 +35,9 @@ def _fit(args: Namespace) -> int:
     fitter.fit(df, **fit_args)
     fitter.print_summary()
     if args.out is not None:
-        asked: dict[str, Any] = {"report_args": report_args} if report_args else {}
-        written = write_results(fitter, args.out, args.lower, args.upper, warned=warned, **asked)
+        written = write_results(
+            fitter, args.out, args.lower, args.upper, warned=warned, report_args=report_args
+        )
         print(f"Wrote to {args.out}: {', '.join(written)}")
     return 0
 

@@ -12,7 +12,8 @@ from rqr_plugin.data.columns.values import ROUNDING, Column, EventCoding
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.intervals import Rows
 from rqr_plugin.data.time.origins import RowTimes
-from rqr_plugin.data.time.times import DAY, Times, holds_dates
+from rqr_plugin.data.time.reading import holds_dates
+from rqr_plugin.data.time.times import DAY, Times
 from rqr_plugin.exceptions import counted, listed, subjects_named, warn
 
 # A column with more distinct values than this holds no status codes.
@@ -33,6 +34,8 @@ def read_death_rows(
             "If these are the times of the terminal event, leave the other subjects' cells empty; "
             "or give a column that is 1 on the row that ends there and 0 elsewhere."
         )
+    elif counts.missing.any():
+        remedy += " If they are its times, end follow-up at them, and give 1 for those subjects."
     problem = f"has values other than 0 and 1: {listed(values)}"
     faults.in_column(column.name, problem, remedy, subjects.ids_of(invalid))
     # Deaths read under the wrong coding would only lead to false faults.
@@ -81,8 +84,8 @@ def holds_death_times(column: Column, coding: EventCoding) -> bool:
     if not column.is_numeric:
         return holds_dates(column)
     values = column.values.to_numpy(dtype=float)
-    # Codes are a few small whole numbers, and a 0 for the living is no time.
-    coded = len(values) <= _MOST_CODES and not np.any(values % 1) and np.any(values < 100)
+    # Codes are a few whole numbers, smaller than any year or day number. A 0 means alive.
+    coded = len(values) <= _MOST_CODES and not np.any(values % 1) and np.any(values < 1900)
     return len(values) > 0 and not coded and not np.any(values == 0)
 
 

@@ -1,4 +1,4 @@
-"""Give each column of cells one type. Only text is interpreted: typed cells stay as they are."""
+"""Give each column of cells one type. Only text is interpreted: a number or a date stays one."""
 
 import datetime
 from collections.abc import Collection
@@ -11,13 +11,13 @@ from rqr_plugin.arrays import Ints
 from rqr_plugin.data.columns.text import EMPTY, SPECIAL_MISSING
 from rqr_plugin.data.time import dates
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
-from rqr_plugin.files.values import as_numbers, read_dates, read_numbers
+from rqr_plugin.files.values import as_numbers, parse_dates, parse_numbers
 from rqr_plugin.files.workbooks import UNCALCULATED
 
 
 @dataclass(frozen=True)
-class _Column:
-    """Each row's position among the distinct ``values``, or -1 if it is missing."""
+class _Cells:
+    """A column's distinct ``values``, and each row's position among them; -1 if missing."""
 
     codes: Ints
     values: pd.Series
@@ -38,7 +38,7 @@ def convert(
     decimal: str | None,
     separator: str,
 ) -> pd.DataFrame:
-    """The table in its types. What is wrong outside the columns ``needed`` is left to ``fit``."""
+    """The table with a dtype for each column. Only faults in the columns ``needed`` are raised."""
     columns = {}
     for name, column in cells.items():
         missing = column.isin(EMPTY) | _uncalculated(column, name in needed)
@@ -48,7 +48,7 @@ def convert(
             if len(as_numbers(present, ".")) < len(present):
                 missing = column.isin(["", "."])
         codes, values = pd.factorize(np.where(missing, None, column.to_numpy(dtype=object)))
-        columns[name] = _Column(codes, pd.Series(values, dtype=object))
+        columns[name] = _Cells(codes, pd.Series(values, dtype=object))
 
     text, dated = {}, {}
     for name, column in columns.items():
@@ -59,7 +59,7 @@ def convert(
                 dated[name] = written
             else:
                 text[name] = own.loc[[not SPECIAL_MISSING.fullmatch(v) for v in own.tolist()]]
-    numbers, days = read_numbers(text, decimal, separator), read_dates(dated, dayfirst)
+    numbers, days = parse_numbers(text, decimal, separator), parse_dates(dated, dayfirst)
     offsets = {name: columns[name].values.map(dates.utc_offset) for name in dated}
     # Only a zone other than UTC bears on which day a time is in.
     zoned = any((each.abs() > 0).any() for each in offsets.values())
@@ -102,8 +102,8 @@ def _ids(values: pd.Series) -> pd.Series:
     return ids.astype(np.int64) if ids.str.fullmatch(r"0|-?[1-9]\d{0,17}").all() else ids
 
 
-def _dates(column: _Column, written: pd.Series | None) -> pd.Series:
-    """Dates; or, if some values are none, objects in which those stay as they were."""
+def _dates(column: _Cells, written: pd.Series | None) -> pd.Series:
+    """The values as dates. Any that are not dates stay as they were, in a column of objects."""
     read = pd.Series(pd.NaT, column.values.index, dtype="datetime64[ns]")
     typed = column.holding(datetime.date)
     for part in (written, dates.from_objects(typed) if len(typed) else None):
@@ -128,7 +128,7 @@ def _in_own_zones(instants: pd.Series, offsets: pd.Series) -> pd.Series:
 
 
 def _refuse_dates(
-    cells: pd.DataFrame, name: str, column: _Column, read: pd.Series, id_col: str
+    cells: pd.DataFrame, name: str, column: _Cells, read: pd.Series, id_col: str
 ) -> None:
     odd = read.index[
         [value is not pd.NaT and not isinstance(value, pd.Timestamp) for value in read]
@@ -144,7 +144,7 @@ def _refuse_dates(
     )
 
 
-def _numbers_or_labels(column: _Column, text: pd.Series, numbers: pd.Series) -> pd.Series:
+def _numbers_or_labels(column: _Cells, text: pd.Series, numbers: pd.Series) -> pd.Series:
     values = column.values
     typed = values.drop(column.holding(str).index)
     if len(numbers) == len(text) and len(text) + len(typed):
@@ -152,7 +152,8 @@ def _numbers_or_labels(column: _Column, text: pd.Series, numbers: pd.Series) -> 
         if not len(typed):
             return numbers.reindex(values.index)
         return pd.concat([typed, numbers.astype(object)]).infer_objects().reindex(values.index)
-    # Labels stay as they are written. Numbers among them lose marks that only the file explains.
+    # Labels stay as they are written. A number among them is rewritten with a decimal point, since
+    # whoever reads the frame cannot know which mark the file used.
     plain = pd.to_numeric(text[numbers.index], errors="coerce") == numbers
     respelt = {**typed, **numbers[~plain]}
     return pd.Series([str(respelt.get(k, value)) for k, value in values.items()], dtype=object)

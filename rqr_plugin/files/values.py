@@ -22,24 +22,26 @@ def as_numbers(text: pd.Series, decimal: str) -> pd.Series:
     return plain.astype("int64" if plain.str.fullmatch(r"[+-]?\d{1,18}").all() else float)
 
 
-def read_numbers(
+def parse_numbers(
     columns: dict[str, pd.Series], decimal: str | None, separator: str
 ) -> dict[str, pd.Series]:
-    """Each column's values that are numbers, converted. Among labels, there are none."""
-    readings, whole = {}, set()
+    """Each column's values that are numbers, converted; none if the column is mostly labels."""
+    # For each column, its numbers under each decimal mark that reads the most of them.
+    readings, all_numeric = {}, set()
     for name, text in columns.items():
         ways = {mark: as_numbers(text, mark) for mark in decimal or ".,"}
         most = max(map(len, ways.values()))
         readings[name] = {mark: read for mark, read in ways.items() if len(read) == most}
         if most == len(text):
-            whole.add(name)
+            all_numeric.add(name)
         elif most <= len(text) / 2:
             readings[name] = {".": ways[(decimal or ".")].iloc[:0]}
             columns = columns | {name: text.iloc[:0]}
+    # The columns that only one mark can read decide for those that both can.
     single = {name: mark for name, ways in readings.items() if len(ways) == 1 for mark in ways}
-    clear = {mark for name, mark in single.items() if name in whole and len(columns[name])} or {
-        mark for name, mark in single.items() if len(columns[name])
-    }
+    clear = {
+        mark for name, mark in single.items() if name in all_numeric and len(columns[name])
+    } or {mark for name, mark in single.items() if len(columns[name])}
     numbers = {}
     for name, ways in readings.items():
         mark: str | None = next(iter(ways))
@@ -49,7 +51,7 @@ def read_numbers(
                 separator, "." if "." in example else None
             )
             mark = next(iter(clear)) if len(clear) == 1 else usual
-        if mark is None and name in whole:
+        if mark is None and name in all_numeric:
             raise DataError(
                 f"In column {name!r}, {example} could have a decimal mark or a thousands "
                 'separator. Say which the decimal mark is: decimal="." or "," (--decimal).'
@@ -58,8 +60,8 @@ def read_numbers(
     return numbers
 
 
-def read_dates(columns: dict[str, pd.Series], dayfirst: bool | None) -> dict[str, pd.Series]:
-    """Each column's values, which are all written as dates, converted; NaT if they are none."""
+def parse_dates(columns: dict[str, pd.Series], dayfirst: bool | None) -> dict[str, pd.Series]:
+    """Each column's text as dates, with NaT for a date that does not exist."""
     if dayfirst is None:
         dayfirst, doubt = dates.day_comes_first(text.rename(name) for name, text in columns.items())
         if doubt is not None:

@@ -18,7 +18,7 @@ from rqr_plugin.data.records import Records, read_records
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.data.time.origins import Origins, date_as_instant
-from rqr_plugin.data.time.times import read_time_columns
+from rqr_plugin.data.time.reading import read_time_columns
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
 from rqr_plugin.exceptions import DataError, listed, subjects_named, warn
 from rqr_plugin.model.fitted import Model

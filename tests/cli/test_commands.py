@@ -149,3 +149,21 @@ def test_plugins_lists_providers(example_plugin, capsys):
         ["solver", "highs", "rqr-example-plugin (example)"],
     ):
         assert line in lines
+
+
+@pytest.mark.slow
+def test_the_flags_of_the_report_reach_it(fit, clean, tmp_path):
+    flags = [
+        "--treatment",
+        "x2",
+        "--time",
+        "200",
+        "--time-unit",
+        "nights",
+        "--labels",
+        "x2=Aspirin",
+    ]
+    assert fit(clean.rename(columns={"x2": "X2"}), *flags, "--n-bootstrap", "4") == 0
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Aspirin" in page
+    assert "200 nights" in page

@@ -42,6 +42,10 @@ class RowSubjects:
         np.fmax.at(latest, self.codes, times)
         return latest[:-1]
 
+    def earliest(self, times: Floats) -> Floats:
+        """Each subject's earliest time, or NaN if none of its rows has one."""
+        return -self.latest(-times)
+
 
 def read_ids(column: Column, faults: Faults) -> RowSubjects:
     """Number the subjects in order of first appearance."""

@@ -34,14 +34,16 @@ def marked_deaths(
     deaths = np.where(subjects.having(marked), np.inf, np.nan)
     if by_row or varies(column, subjects) or marked_among_blanks.any():
         twice = np.bincount(subjects.codes[marked & timed], minlength=len(deaths)) > 1
-        faults.add(
-            f"Column {column.name!r} marks more than one terminal event for a subject",
+        faults.in_column(
+            column.name,
+            "marks more than one terminal event for a subject",
             "Mark only the row at its time, or else every row of each subject that died.",
             subjects.ids[twice],
         )
         deaths[subjects.codes[marked & timed]] = time[marked & timed]
-        faults.add(
-            f"Column {column.name!r} marks a terminal event that has rows after it",
+        faults.in_column(
+            column.name,
+            "marks a terminal event that has rows after it",
             "Correct the times, or move the mark to the subject's last row.",
             subjects.ids[subjects.having(time > deaths[subjects.codes]) & ~twice],
         )

@@ -25,14 +25,8 @@ from rqr_plugin.data.convert.event_tables import (
     read_event_tables,
 )
 from rqr_plugin.data.convert.log_intervals import Intervals, cut_periods
-from rqr_plugin.data.convert.periods import (
-    Periods,
-    place_in_periods,
-    read_periods,
-    report_outside,
-    until_death,
-    warn_of_dropped,
-)
+from rqr_plugin.data.convert.outside import place_in_periods, report_outside, warn_of_dropped
+from rqr_plugin.data.convert.periods import Periods, read_periods, until_death
 from rqr_plugin.data.convert.result import with_interval_columns
 from rqr_plugin.data.convert.stays import merged_events, with_open_stays
 from rqr_plugin.data.convert.time_scale import TimeScale

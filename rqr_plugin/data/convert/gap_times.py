@@ -15,7 +15,8 @@ from rqr_plugin.data.convert.result import with_interval_columns
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.frames import check_frame, with_ids_from_index
 from rqr_plugin.data.schema import check_terminal_coding
-from rqr_plugin.data.time.times import elapsed, read_time_columns
+from rqr_plugin.data.time.reading import read_time_columns
+from rqr_plugin.data.time.times import elapsed
 
 
 def from_gap_times(

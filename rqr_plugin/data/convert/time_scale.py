@@ -11,7 +11,8 @@ from rqr_plugin.data.convert.event_tables import EventTables
 from rqr_plugin.data.deaths import holds_death_times
 from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.time.origins import means_plain_numbers, shared_origin
-from rqr_plugin.data.time.times import Times, read_time_columns
+from rqr_plugin.data.time.reading import read_time_columns
+from rqr_plugin.data.time.times import Times
 from rqr_plugin.exceptions import listed
 
 ONE_EACH = "Give each subject one."
@@ -56,7 +57,7 @@ class TimeScale:
             require_times(roles.origin_col, tables.ids[np.isnan(origins)], faults)
             return origins
         if roles.origin is None and self.kind == "dates":
-            first_entries = -tables.follow_up_subjects.latest(-self._times[roles.entry_col].values)
+            first_entries = tables.follow_up_subjects.earliest(self._times[roles.entry_col].values)
             require_times(roles.entry_col, tables.ids[np.isnan(first_entries)], faults)
             return first_entries
         first = next(iter(self._times.values()))

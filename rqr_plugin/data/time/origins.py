@@ -16,7 +16,8 @@ from rqr_plugin.data.faults import Faults
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.time import dates
 from rqr_plugin.data.time.dates import microseconds
-from rqr_plugin.data.time.times import DAY, Times, elapsed, read_time_columns
+from rqr_plugin.data.time.reading import read_time_columns
+from rqr_plugin.data.time.times import DAY, Times, elapsed
 from rqr_plugin.data.time.zones import Zone
 from rqr_plugin.exceptions import subjects_named, warn
 
@@ -149,9 +150,7 @@ def _through_the_day(start: Times, stop: Times) -> Times:
 def _first_or_known(
     start: Times, schema: Schema, subjects: RowSubjects, known: Origins | None, faults: Faults
 ) -> Floats:
-    first = np.full(len(subjects.ids) + 1, np.nan)
-    np.fmin.at(first, subjects.codes, start.values)
-    first = first[:-1]
+    first = subjects.earliest(start.values)
     new = np.ones(len(first), dtype=bool)
     if known is not None and known.kind == start.kind:
         kept = known.values.reindex(subjects.ids).to_numpy(dtype=float)
