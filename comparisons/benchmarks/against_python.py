@@ -171,7 +171,7 @@ def extensions(results: Results, n: int) -> None:
 
 
 def after_the_fit(results: Results, n: int) -> None:
-    """The constancy test, the checks and absolute effects, on a model that has not yet worked them out."""
+    """The constancy test, the checks and absolute effects, each on a fresh copy of the model."""
     df = cohort(n, 3)
     saved = pickle.dumps(fitting(df)())
     fit, *others = results.time(

@@ -43,7 +43,7 @@ def first_fit(results: Results, folder: Path) -> None:
 
 
 def start_up(results: Results) -> None:
-    """Whole processes that import the fitter or ask for help, against one that imports lifelines."""
+    """Processes that import the fitter or ask for help, against one that imports lifelines."""
     commands = {
         "import lifelines": ["-c", "import lifelines"],
         "import the fitter": ["-c", "from rqr_plugin import RecurrentQuantileFitter"],
