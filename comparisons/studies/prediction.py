@@ -1,7 +1,6 @@
 """Held-out likelihood on real data beside statsmodels' count models, and the coverage of
 predictive intervals on simulated data."""
 
-import argparse
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +14,8 @@ from comparisons.support.common import options, record, repeat, verdict
 from comparisons.support.designs import cut, draw
 from comparisons.support.worlds import WORLDS, draw_world
 from rqr_plugin import RecurrentQuantileFitter
-from rqr_plugin.checks.dispersion import dispersion_range
 from rqr_plugin.fitters.cross_validation import assign_folds
-from rqr_plugin.model.fitting import at_dispersion
-from rqr_plugin.prediction.new_data import read_seen
+from rqr_plugin.prediction.new_data import read_new_histories
 from rqr_plugin.prediction.population import fitted_histories
 from rqr_plugin.prediction.risks import Histories
 from rqr_plugin.prediction.time_range import TimeRange
@@ -72,21 +69,14 @@ def _with_deaths(histories: Histories) -> Histories:
     return replace(histories, X=np.column_stack([histories.X, histories.evidence.survival.died]))
 
 
-def held_out(
-    seed: int, name: str, k: int, fit_args: dict[str, Any], end: str | None = None
-) -> pd.DataFrame:
-    """Each subject's held-out log-likelihood under each model, for one split into folds.
-
-    Our dispersion is 1, or else the "lowest" or "highest" ``end`` of each training set's range.
-    """
+def held_out(seed: int, name: str, k: int, fit_args: dict[str, Any]) -> pd.DataFrame:
+    """Each subject's held-out log-likelihood under each model, for one split into folds."""
     df = real_data.load(name)
     fold = assign_folds(df, fit_args.get("id_col", "id"), None, k, seed)
     parts = []
     for number in range(k):
         model = RecurrentQuantileFitter(n_bootstrap=0).fit(df[fold != number], **fit_args)._model
-        if end is not None:
-            model = at_dispersion(model, getattr(dispersion_range(model), end))
-        seen = read_seen(TimeRange.of_model(model), df[fold == number])
+        seen = read_new_histories(TimeRange.of_model(model), df[fold == number])
         train, test = fitted_histories(model), seen.histories(model)
         predicted = (
             Histories.none(model, test.X, test.evidence.survival).mean_risk() * test.exposure
@@ -98,7 +88,6 @@ def held_out(
             "predicted": np.nan if model.study.exposure_may_follow_events else predicted,
             "observed": test.counts,
             "converged": float(model.converged),
-            "dispersion": model.settings.dispersion,
         }
         parts.append(pd.DataFrame(columns, seen.ids)[seen.covered])
     return pd.concat(parts)
@@ -152,36 +141,8 @@ def coverage(seed: int, design: str, n: int) -> list[dict[str, Any]]:
     return rows
 
 
-def likelihoods(
-    args: argparse.Namespace, name: str, splits: int, k: int, end: str | None = None
-) -> dict[str, Any]:
-    """The models' mean held-out log-likelihoods on a data set, and the gain that ours makes."""
-    folds = repeat(args, splits, held_out, name, k, real_data.suited(name), end)
-    subjects = pd.concat(folds).groupby(level=0).mean()
-    gain, means = subjects["ours"] - subjects["negative binomial"], subjects.mean()
-    return (
-        {"data": name, "subjects": len(subjects)}
-        | ({} if end is None else {"end of the range": end, "dispersion": means["dispersion"]})
-        | means[["ours", "poisson", "negative binomial"]].to_dict()
-        | {
-            "gain": gain.mean(),
-            "se of gain": gain.sem(),
-            "verdict": verdict(gain),
-            "predicted / observed": means["predicted"] / means["observed"],
-            "converged": means["converged"],
-        }
-    )
-
-
-def at_range_ends(args: argparse.Namespace, splits: int, k: int) -> pd.DataFrame:
-    """The same with a dispersion, where the negative binomial does better than our default."""
-    names = ["staph"] if args.quick else ["staph", "colorectal"]
-    ends = ("lowest", "highest")
-    return pd.DataFrame([likelihoods(args, name, splits, k, end) for name in names for end in ends])
-
-
 def main(argv: list[str] | None = None) -> None:
-    """Write prediction-coverage.csv and, given the real data, the tables of held-out likelihood."""
+    """Write prediction-coverage.csv and, given the real data, prediction-likelihood.csv."""
     args = options(__doc__, argv)
     sets, n, splits, k = (2, 200, 1, 2) if args.quick else (SETS, 500, 2, 10)
     designs = ["gamma-2", "plain" + PAST] if args.quick else DESIGNS
@@ -190,9 +151,23 @@ def main(argv: list[str] | None = None) -> None:
     errors = groups[["risk", "future events"]].sem().add_prefix("se of ")
     tables = {"-coverage": groups.mean().join(errors).reset_index()}
     if real_data.FOLDER.is_dir():
-        names = ["staph"] if args.quick else real_data.FIT_ARGS
-        tables["-likelihood"] = pd.DataFrame([likelihoods(args, name, splits, k) for name in names])
-        tables["-dispersion"] = at_range_ends(args, splits, k)
+        rows = []
+        for name in ["staph"] if args.quick else real_data.FIT_ARGS:
+            folds = repeat(args, splits, held_out, name, k, real_data.suited(name))
+            subjects = pd.concat(folds).groupby(level=0).mean()
+            gain, means = subjects["ours"] - subjects["negative binomial"], subjects.mean()
+            rows.append(
+                {"data": name, "subjects": len(subjects)}
+                | means[["ours", "poisson", "negative binomial"]].to_dict()
+                | {
+                    "gain": gain.mean(),
+                    "se of gain": gain.sem(),
+                    "verdict": verdict(gain),
+                    "predicted / observed": means["predicted"] / means["observed"],
+                    "converged": means["converged"],
+                }
+            )
+        tables["-likelihood"] = pd.DataFrame(rows)
     else:
         print("The real data are absent, so the held-out likelihood is skipped: see real_data.py.")
     record(

@@ -1,12 +1,13 @@
 """Subjects with covariates and no history, each alive at the time from which it is counted."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rqr_plugin.arrays import Bools, Floats, Ints
+from rqr_plugin.arrays import Bools, Floats, Ints, changes
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.entry import counting_starts
 from rqr_plugin.prediction.paths import Paths
@@ -32,6 +33,16 @@ class Cohort:
     def only(self, rows: slice | Ints) -> "Cohort":
         """Some of the subjects."""
         return Cohort(self.X[rows], self.paths.only(rows), self.since[rows], self.entry[rows])
+
+    @cached_property
+    def distinct(self) -> tuple["Cohort", Ints]:
+        """One subject of each kind, and each subject's kind. Paths that change are not compared."""
+        paths, n = self.paths, len(self.X)
+        steps, first = np.bincount(paths.subject), changes(paths.subject)
+        own = np.where(steps > 1, np.arange(n), -1)
+        key = np.column_stack([self.X, paths.strata, paths.z[first], self.since, self.entry, own])
+        kinds = pd.DataFrame(key).groupby(list(range(key.shape[1])), sort=False).ngroup().to_numpy()
+        return self.only(np.unique(kinds, return_index=True)[1]), kinds
 
     def without_events(self, model: Model) -> Bools:
         """Who is like fitted subjects that had no events, so that only the prior sets its rate."""

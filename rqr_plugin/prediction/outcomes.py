@@ -38,9 +38,10 @@ class Question(NamedTuple):
 
 def expected_outcomes(model: Model, cohort: Cohort, question: Question, cells: Cells) -> Floats:
     """Expected events and, with death, the chance of living: (subjects, 1 or 2, quantiles or 1)."""
+    cohort, kinds = cohort.distinct
     runs = chunks(len(cohort.X), _CHUNK)
     parts = [cohort] if len(runs) == 1 else [cohort.only(rows) for rows in runs]
-    return np.concatenate([_outcomes(model, part, question, cells) for part in parts])
+    return np.concatenate([_outcomes(model, part, question, cells) for part in parts])[kinds]
 
 
 def _outcomes(model: Model, cohort: Cohort, question: Question, cells: Cells) -> Floats:

@@ -15,7 +15,7 @@ from rqr_plugin.prediction.cohort import Cohort, read_for_survival
 from rqr_plugin.prediction.forecast import Forecast
 from rqr_plugin.prediction.future_counts import count_quantiles
 from rqr_plugin.prediction.intervals import ALIVE, EVENTS, NO_EVENT
-from rqr_plugin.prediction.new_data import read_future, read_seen, read_until
+from rqr_plugin.prediction.new_data import read_future, read_new_histories, read_until
 from rqr_plugin.prediction.paths import BEFORE
 from rqr_plugin.prediction.profiles import check_size, read_covariates, read_request
 from rqr_plugin.prediction.replicates import continued, with_some_replicates
@@ -344,7 +344,7 @@ class QuantilePrediction:
         >>> fitter.predict_subject_risk(df).columns.tolist()
         ['mean', 'median', 'lower', 'upper']
         """
-        given = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
+        given = read_new_histories(TimeRange.of_model(self._model), history, origin, extrapolate)
         models, probabilities = (
             with_some_replicates(self._model, extrapolate),
             self._probabilities(alpha),
@@ -401,7 +401,7 @@ class QuantilePrediction:
         >>> fitter.predict_future_events(history, until=0.9).columns.tolist()
         ['mean', 'median', 'lower', 'upper']
         """
-        given = read_seen(TimeRange.of_model(self._model), history, origin, extrapolate)
+        given = read_new_histories(TimeRange.of_model(self._model), history, origin, extrapolate)
         until, paths = read_until(given, until, extrapolate), read_future(given, path)
         forecasts = [
             Forecast(given.histories(model), paths, given.ends, if_alive)
@@ -439,5 +439,5 @@ class QuantilePrediction:
         >>> fitter.score(df) < 0
         True
         """
-        given = read_seen(TimeRange.of_model(self._model), df, origin)
+        given = read_new_histories(TimeRange.of_model(self._model), df, origin)
         return given.score(given.histories(self._model).log_likelihood())
