@@ -33,6 +33,7 @@ def report_missing(
     for name, subjects in lacking.items():
         if subjects.any():
             alike.setdefault(subjects.tobytes(), []).append(name)
+    bias_named = False
     for name, *others in alike.values():
         subjects = lacking[name]
         incomplete |= subjects
@@ -41,6 +42,7 @@ def report_missing(
             problem += f", like {listed(map(repr, others))}"
         meaning = _meaning_of_blanks(table[name], schema)
         bias = _reason_for_bias(name, subjects, outcomes, schema)
+        bias_named |= bool(bias)
         if schema.missing == "drop":
             fact = f"{problem}, so {subjects.sum():,} of {len(ids):,} subjects are left out"
             caution = f" That can bias the results, since {bias}." if bias else ""
@@ -48,6 +50,10 @@ def report_missing(
             warn(f"{fact}: {subjects_named(ids[subjects])}.{caution}", left_out=f"{fact}.{caution}")
         else:
             faults.add(problem, _remedy(meaning, bias, subjects.mean()), ids[subjects])
+    # Too few may lack each column for a difference to show until they are taken together.
+    together = schema.missing == "drop" and len(alike) > 1 and not bias_named
+    if together and (bias := _reason_for_bias(None, incomplete, outcomes, schema)):
+        warn(f"Leaving out these {incomplete.sum():,} subjects can bias the results, since {bias}.")
     return incomplete
 
 
@@ -97,7 +103,12 @@ def _reason_for_bias(name: Hashable, left_out: Bools, outcomes: Outcomes, schema
             f"their events differ: {counts[left_out].mean():.2f} a subject, against "
             f"{counts[~left_out].mean():.2f} for the others"
         )
-    if name in (schema.start_col, schema.stop_col, schema.event_col, schema.terminal_col):
+    if name is not None and name in (
+        schema.start_col,
+        schema.stop_col,
+        schema.event_col,
+        schema.terminal_col,
+    ):
         return "which subjects have such a blank may depend on their events"
     return ""
 

@@ -85,3 +85,14 @@ def test_dropping_at_random_does_not():
     rng = np.random.default_rng(0)
     draws = [rng.choice(120, size, replace=False) + 1 for size in (1, 3, 10, 40) * 5]
     assert not any("bias" in warning_when_dropping(CLEAN["id"].isin(ids)) for ids in draws)
+
+
+def test_a_few_subjects_from_each_column_add_up():
+    ids = CLEAN.loc[COUNTS == 0, "id"]
+    df = CLEAN.assign(
+        x1=CLEAN["x1"].mask(CLEAN["id"].isin(ids[:2])),
+        x2=CLEAN["x2"].mask(CLEAN["id"].isin(ids[2:4])),
+    )
+    with pytest.warns(RuntimeWarning) as caught:
+        ProportionalIntensityFitter().fit(df, missing="drop")
+    assert ["can bias" in str(warning.message) for warning in caught] == [False, False, True]
