@@ -6,6 +6,7 @@ survival.
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,8 +26,13 @@ from rqr_plugin.model.assembly import build_estimator
 from rqr_plugin.model.fitted import Model
 
 REPLICATES = 99
-# If `_SETTLED` of the `_FIRST` simulations are as extreme as the data, the check has passed.
-_FIRST, _SETTLED = 19, 4
+# After each of these numbers of simulations, they stop if both checks are settled.
+_STAGES = (19, 39, 59)
+# A check has passed once this many simulations are as extreme as the data.
+_PASSED = 4
+# A simulated fit stops here. Going on would move its statistics by a few per cent at most, and
+# where there is little frailty it would take ten times as long.
+_TOLERANCE = 3e-4
 _MOST_BINS = 20
 
 # Quantiles count as crossed if sorting moves one of them this far in log risk.
@@ -111,13 +117,13 @@ class CountFit:
         misfit = 4 * np.sum((np.sqrt(observed) - np.sqrt(self.expected())) ** 2 / inflation)
         return np.array([misfit, self.crossing()[1]])
 
-    def fitted_to(self, data: Counts) -> "CountFit":
+    def fitted_to(self, data: Counts, **options: float) -> "CountFit":
         """The fit of other counts, starting from these curves."""
         size = len(self.refit.estimator.X)
         totals = (np.bincount(data.subjects, each, size) for each in (data.weights, data.counts))
         self.refit.require_information(*totals)
         solution = self.refit.estimator.fit_counts(
-            data.subjects, data.evidence, data.weights, nearby=self.curves
+            data.subjects, data.evidence, data.weights, nearby=self.curves, **options
         )
         if not solution.converged:
             raise ReplicateFailure("did not converge")
@@ -131,7 +137,10 @@ class CountFit:
         cell = np.sum(masses.cumsum(axis=1)[:, :-1] < rng.random((len(top), 1)), axis=1)
         at = np.arange(len(top)), cell
         counts = data.evidence.law.draw(rng.uniform(bottom[at], top[at]).clip(max=1e7), rng)
-        return self.fitted_to(data.with_counts(counts, data.evidence.exposure)).statistics()
+        data = data.with_counts(counts, data.evidence.exposure)
+        # Another method's tolerance is on a scale of its own.
+        options = {"tolerance": _TOLERANCE} if self.refit.estimator.direct else {}
+        return self.fitted_to(data, **options).statistics()
 
 
 @dataclass(frozen=True)
@@ -179,7 +188,17 @@ def fit_to_test(model: Model, own: CountFit) -> CountFit:
         return replace(own, bins=count_bins(data.counts, data.weights)).fitted_to(data)
 
 
-def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> CountChecks:
+def _settled(found: Floats, null: Floats, threshold: float) -> bool:
+    """Whether more simulations could change neither verdict at this threshold."""
+    passed = (null >= found).sum(axis=0) >= max(_PASSED, 2 * threshold * len(null))
+    # A failure is left with a p-value of at most half the threshold, so that it reads as clear.
+    failed = (found > 1.5 * null.max(axis=0, initial=0)) & (2 / (len(null) + 1) <= threshold)
+    return bool(np.all(passed | failed))
+
+
+def check_counts(
+    model: Model, threshold: float, n_jobs: int | None, show_progress: bool
+) -> CountChecks:
     """Read both statistics against those of up to `REPLICATES` simulated data sets."""
     own, unknown = own_fit(model), np.full(2, np.nan)
     share = own.crossing()[0]
@@ -188,13 +207,16 @@ def check_counts(model: Model, n_jobs: int | None, show_progress: bool) -> Count
     except ReplicateFailure as failure:
         return CountChecks(unknown, unknown, own, share, None, False, {str(failure): REPLICATES})
     found, null, failures = tested.statistics(), np.empty((0, 2)), Counter[str]()
-    for count, offset in ((min(_FIRST, REPLICATES), 1), (REPLICATES - _FIRST, 3)):
-        if count > 0 and (null >= found).sum(axis=0).min() < _SETTLED:
-            results, failed = run_replicates(
-                tested, count, model.settings.seed + offset, n_jobs, "Simulating", show_progress
-            )
-            null = np.vstack([null, *results])
-            failures.update(failed)
+    stages = [0, *(stage for stage in _STAGES if stage < REPLICATES), REPLICATES]
+    for number, (first, last) in enumerate(pairwise(stages)):
+        if first == last or _settled(found, null, threshold):
+            break
+        seed = model.settings.seed + 1 + 2 * number
+        results, failed = run_replicates(
+            tested, last - first, seed, n_jobs, "Simulating", show_progress
+        )
+        null = np.vstack([null, *results])
+        failures.update(failed)
     p = (1 + (null >= found).sum(axis=0)) / (len(null) + 1) if len(null) else unknown
     size, common = int(tested.data.copies.sum()), model.study.events_change_exposure
     sample = size if size < own.data.copies.sum() else None

@@ -26,9 +26,11 @@ class CheckResults:
     steady: Steadiness
 
     @classmethod
-    def of(cls, model: Model, n_jobs: int | None, show_progress: bool) -> "CheckResults":
-        """Check a fitted model."""
-        timing, counts = Timing(model), check_counts(model, n_jobs, show_progress)
+    def of(
+        cls, model: Model, threshold: float, n_jobs: int | None, show_progress: bool
+    ) -> "CheckResults":
+        """Check a fitted model. A check fails if its p-value is at most ``threshold``."""
+        timing, counts = Timing(model), check_counts(model, threshold, n_jobs, show_progress)
         return cls(counts, leaving(model), timing, timing.tests(), steadiness(model))
 
     @property

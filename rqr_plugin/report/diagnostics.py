@@ -113,7 +113,7 @@ def diagnose(
     extra: Sequence[ExtraCheck] = (),
 ) -> Diagnostics:
     """Run every built-in check. The rows of plugins' ``extra`` checks follow theirs."""
-    found = CheckResults.of(model, n_jobs, show_progress)
+    found = CheckResults.of(model, threshold, n_jobs, show_progress)
     if failures := found.counts.failures:
         reasons = "; ".join(f"{n} {why}" for why, n in list(failures.items())[:5])
         warn(

@@ -105,9 +105,12 @@ def test_the_mean_panel_has_both_means_and_three_axes_still_do(no_refits):
 
 
 @pytest.mark.slow
-def test_refits_stop_early_only_if_both_checks_clearly_pass(monkeypatch):
-    monkeypatch.setattr(counts, "REPLICATES", 24)
-    assert check(broken("counts", 0, 200)).summary["p"]["counts"] == pytest.approx(1 / 25)
+def test_refits_stop_once_both_verdicts_are_clear_at_the_threshold():
+    fit = point_fit(broken("counts", 0, 200), {"random_state": 0})
+    for threshold, refits in ((0.05, 39), (0.01, 99)):
+        found = fit.check_assumptions(advice=False, p_value_threshold=threshold).summary
+        assert found["p"]["counts"] == pytest.approx(1 / (refits + 1))
+        assert found["flagged"]["counts"]
     p = check(draw("lognormal-5", 0, 100)[0]).summary["p"][["counts", "crossing"]]
     assert (20 * p).tolist() == pytest.approx((20 * p).round().tolist())
     assert 0.25 <= p.min() < 1

@@ -162,8 +162,12 @@ def test_declaring_exits_does_not_clear_the_flag_unless_the_fit_allows_for_them(
     assert after.summary["p"]["follow-up"] == pytest.approx(before.summary["p"]["follow-up"], 0.2)
     assert "held at 0" in after.advice["follow-up"]
 
-    naive = checked(simulated("death-2", 0, 400).df, {"method": "naive"}, terminal_col="death")[1]
-    assert naive.summary["flagged"]["follow-up"]
+    df = simulated("death-2", 0, 150).df
+    ignored, declared = (
+        checked(df, {"method": "naive"}, terminal_col=column)[1].summary["statistic"]["follow-up"]
+        for column in (None, "death")
+    )
+    assert declared == pytest.approx(ignored, abs=0.3)
 
 
 def test_gaps_do_not_excuse_capped_follow_up_from_a_conditional_baseline():

@@ -29,9 +29,9 @@ class QuantileChecks:
     ) -> Diagnostics:
         """Check the fit, print advice and return the numbers.
 
-        The checks ``counts`` and ``crossing`` fit 99 simulated data sets, or 19 if both clearly
-        pass, each of at most about 5,000 subjects. The others need no refit. Any checks that
-        plugins add through the hook ``rqr_checks`` follow these.
+        The checks ``counts`` and ``crossing`` fit from 19 to 99 simulated data sets, each of at
+        most about 5,000 subjects, and stop once both verdicts are clear. The others need no
+        refit. Any checks that plugins add through the hook ``rqr_checks`` follow these.
 
         Parameters
         ----------

@@ -51,8 +51,9 @@ def plot_rootogram(
         label="observed or completed" if common_exposure else "observed",
     )
     ax.plot(places, expected, "o-", color=style.INK, markersize=3, label="expected")
-    crowded = len(places) * max(map(len, rootogram.index)) > 40
-    ax.set_xticks(places, rootogram.index, rotation=90 * crowded, fontsize="small")
+    # Where there is no room for every bin's label, every second or third is enough.
+    step = 1 + len(places) * (max(map(len, rootogram.index)) + 1) // 48
+    ax.set_xticks(places[::step], rootogram.index[::step], fontsize="small")
     ax.use_sticky_edges = False
     ax.margins(y=0.15)
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
@@ -70,7 +71,7 @@ def plot_leaving(leaving: Leaving, ax: Any, labels: style.Labels) -> None:
     _finish(
         ax,
         style.literal(f"{labels.time} from entry to leaving"),
-        "leavers' excess risk, in sd (± 2 se)",
+        "leavers' excess risk\n(in sd, ± 2 se)",
     )
 
 
@@ -96,7 +97,7 @@ def plot_timing(timing: Timing, z: Floats, ax: Any, labels: style.Labels) -> Non
             linewidth=0,
         )
     ax.legend(frameon=False, fontsize="small")
-    _finish(ax, "share of the baseline passed", "excess share of events (± 2 se)")
+    _finish(ax, "share of the baseline passed", "excess share of events\n(± 2 se)")
 
 
 def plot_crossing(model: Model, ax: Any, labels: style.Labels) -> None:
