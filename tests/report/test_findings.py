@@ -59,7 +59,7 @@ def trial(report_of):
 
 def test_a_treatment_comes_first_and_the_findings_hold_no_python(trial):
     page = trial[3]
-    first = ["Dose", "Effect of treatment", "Events prevented", "Survival", CHANGE]
+    first = ["Arms", "Effect of treatment", "Events prevented", "Survival", CHANGE]
     assert [title.removesuffix(" or added") for title in page.topics][:5] == first
     assert not re.search(r"\w=|_|\(\)|\[T\.|Fitter", page.section("findings"))
 
@@ -75,7 +75,7 @@ def test_the_arms_have_their_own_counts_means_and_survival(trial):
         assert shown["Mean events by 0.8 years (95% CI)"].startswith(f"{mean:.2f} (")
         alive = KaplanMeierFitter().fit(last["stop"], last["death"], weights=last["w"]).predict(0.8)
         assert shown["Survival to 0.8 years"] == f"{alive:.1%}"
-    assert "taken as known" in page.topics["Dose"]
+    assert "taken as known" in page.topics["Arms"]
     assert "taken as known" in page.section("methods")
 
 
@@ -231,7 +231,7 @@ def test_a_treatment_that_varies_in_time_has_no_arms(report_of):
     df = monthly(lambda subject, month: month >= subject % 12, n=100)
     fitter = point_fit(df, {"n_jobs": 1}, formula="x", time_varying="z", event_coding="count")
     page, ratio = report_of(fitter, treatment="z"), fitter.time_varying_summary["exp(coef)"]["z"]
-    assert "do not fall into arms" in page.topics["z"]
+    assert "do not fall into arms" in page.topics["Events"]
     assert f"The rate ratio is {ratio:.2f}" in page.topics["Effect of treatment"]
     assert "Covariates that vary in time" not in page.topics
 
@@ -245,6 +245,23 @@ def test_an_arm_without_events_gets_no_ratio_and_no_verdict(clean, report_of):
         assert "rare: 1 against 0. It cannot be estimated" in page.topics[title]
     assert set(page.table("average-effects")["rare: 1 against 0"].values()) == {"–"}
     assert not re.search(r"\bnan\b", page.text)
+
+
+def test_terms_that_cannot_be_read_alone_give_way_to_the_ratio_over_everyone(clean, report_of):
+    fitter = point_fit(clean, {"n_jobs": 1}, formula="bs(x1, df=3) + x2 + x2:x1")
+    page, ratio = report_of(fitter, treatment="x2", time=200), fitter.absolute_effects("x2", 200)
+    overall = f"the ratio of the events expected by time 200 is {ratio['ratio'].item():.2f}."
+    assert overall in page.topics["Effect of treatment"]
+    assert "The effect of x1 is a curve" in page.topics["Other covariates"]
+    assert "rate ratio is" not in page.topics["Other covariates"]
+
+
+def test_data_that_inform_no_quantile_get_the_standard_analyses(report_of):
+    df = simulate(lambda t: t[:, None] * [1, 0, 0] + [-3, 0.5, 0.5], 200, random_state=1)
+    said = report_of(point_fit(df, {"n_jobs": 1})).topics["Effects"]
+    ratio = ProportionalIntensityFitter().fit(df).summary["exp(coef)"]["x2"]
+    assert "These rate ratios are those of Andersen–Gill" in said
+    assert f"x2: 1 against 0. The rate ratio is {ratio:.2f}" in said
 
 
 def test_no_covariates_and_no_bootstrap(clean, report_of):

@@ -171,6 +171,17 @@ def test_a_model_saved_in_format_1_says_that_its_warnings_are_unknown(report_of)
 
 
 @pytest.mark.slow
+def test_a_model_saved_in_format_2_takes_the_new_arguments(report_of):
+    models = pickle.loads((ROOT / "tests" / "released" / "format_2" / "models.pickle").read_bytes())
+    saved = models["everything", "quantile"][0]
+    saved.n_jobs = 1
+    page = report_of(saved, lower=0.5, upper=0.8, treatment="drug", time=200)
+    ratio = saved.time_varying_summary["exp(coef)"]["drug"]
+    assert f"The rate ratio is {ratio:.2f}" in page.topics["Effect of treatment"]
+    assert "did not record" not in page.text
+
+
+@pytest.mark.slow
 def test_the_command_with_death_strata_a_varying_covariate_and_episodes(tmp_path, read_page):
     df = simulate(
         n=150,
@@ -183,9 +194,11 @@ def test_the_command_with_death_strata_a_varying_covariate_and_episodes(tmp_path
     df.to_csv(tmp_path / "events.csv", index=False)
     flags = "--n-bootstrap 5 --n-jobs 1 --formula x1 --strata x2 --time-varying drug"
     flags += " --terminal-col death --merge-episodes 0.0005 --lower 0.04 --upper 0.7"
+    flags += " --treatment x2 --time 0.5 --time-unit years"
     assert main(["fit", str(tmp_path / "events.csv"), "--out", str(tmp_path), *flags.split()]) == 0
     page = read_page(tmp_path / "report.html")
     assert "into an earlier one" in page.text
+    assert "Mean events by 0.5 years" in page.topics["Arms"]
     drug = pd.read_csv(tmp_path / "time_varying_summary.csv")["exp(coef)"].iloc[0]
     assert f"drug: 1 against 0. The rate ratio is {drug:.2f}" in page.text
     link = pd.read_csv(tmp_path / "terminal_summary.csv")["coef"].iloc[-1]
@@ -194,7 +207,7 @@ def test_the_command_with_death_strata_a_varying_covariate_and_episodes(tmp_path
 
     # The tables and the page are over one range, although the data cannot inform all of it.
     average = pd.read_csv(tmp_path / "average_effects.csv")["exp(coef)"].iloc[1]
-    assert f"x1, per unit. The rate ratio is {average:.2f}" in page.topics["Effects"]
+    assert f"x1, per unit. The rate ratio is {average:.2f}" in page.topics["Other covariates"]
     p = pd.read_csv(tmp_path / "constancy.csv")["p"].iloc[0]
     shown = [
         text for name, text in page.table("constancy")["x1, per unit"].items() if name != "Answer"

@@ -1,5 +1,6 @@
 """The report's figures: one to a panel, so that they flow on a phone and break across pages."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,11 +8,14 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from rqr_plugin.arrays import Bools
+from rqr_plugin.data.subjects import Subjects
 from rqr_plugin.estimation.levels import between, interpolation
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.fitting import at_dispersion
 from rqr_plugin.report.answers import Answers
 from rqr_plugin.report.page.analysis import Analysis
+from rqr_plugin.report.page.request import quantile_of
 from rqr_plugin.report.page.svg import draw
 from rqr_plugin.report.page.treatment import ArmComparison, Treatment
 from rqr_plugin.report.page.treatment_tables import arm_names
@@ -60,16 +64,28 @@ def survival_figure(found: Analysis, treatment: Treatment) -> Markup | None:
 
     def paint(ax: Any) -> None:
         for place, name in enumerate(arm_names(found, treatment)):
-            curve = treatment.observed[place].curve
-            drops = np.flatnonzero(np.diff(curve.alive, prepend=2.0))
-            shown = np.append(drops[:: 1 + len(drops) // _MOST_POINTS], -1)
+            curve, members = treatment.observed[place].curve, treatment.arms.members[place]
+            end = _while_enough_remain(found.model.subjects, members)
+            drops = curve.times[(np.diff(curve.alive, prepend=2.0) != 0) & (curve.times < end)]
+            times = np.append(drops[:: 1 + len(drops) // _MOST_POINTS], end)
             look = style.line_style(place) | {"label": style.literal(name, 40)}
-            ax.step(curve.times[shown], 100 * curve.alive[shown], where="post", **look)
+            ax.step(
+                times,
+                100 * replace(curve, linear=False).read(curve.alive, times),
+                where="post",
+                **look,
+            )
         _over_time(found, ax, "survival (%)")
         ax.set_ylim(0, 102)
         ax.legend(frameon=False, loc="lower left")
 
     return draw("survival", _WIDE, paint)
+
+
+def _while_enough_remain(subjects: Subjects, members: Bools) -> float:
+    """When a tenth of an arm, or ten subjects, remain. One death would move the curve far then."""
+    exits, copies = subjects.follow_up.exits[members], subjects.copies[members]
+    return quantile_of(exits, copies, max(0.9, 1 - 10 / copies.sum()))
 
 
 def difference_figure(found: Analysis, comparison: ArmComparison, place: int) -> Markup | None:

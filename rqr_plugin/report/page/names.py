@@ -1,7 +1,7 @@
 """Columns, coefficients and times, in the user's own labels and unit of time."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,6 +22,15 @@ class _Term(NamedTuple):
     text: str
     columns: frozenset[Hashable]
     alone: bool = False  # it is one column, or one of its categories, and nothing else
+    in_curve: bool = False  # it is a term of a spline or a polynomial
+
+
+class _Factor(NamedTuple):
+    """A piece of a coefficient's name that stands for a column, and what to write for it."""
+
+    pattern: re.Pattern[str]
+    text: str
+    column: Hashable
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,14 @@ class Names:
         """The coefficients that a column takes part in."""
         return [name for name, term in self._terms.items() if column in term.columns]
 
+    def curves(self, terms: Iterable[str]) -> dict[str, str]:
+        """Those of the terms that are part of a spline or a polynomial, and what each is in."""
+        return {
+            name: " × ".join(sorted(map(self.column, self._terms[name].columns)))
+            for name in terms
+            if self._terms[name].in_curve
+        }
+
     def duration(self, value: float) -> str:
         """Such as '9 days', or '9' without a unit."""
         unit = self.time_unit or ""
@@ -94,9 +111,11 @@ class Names:
     @cached_property
     def _products(self) -> dict[str, _Term]:
         """Every coefficient, as a product of its factors in words."""
-        return {
-            name: term for design in self._designs for name, term in self._factors_named(design)
-        }
+        products = {}
+        for design in self._designs:
+            factors = list(self._factors(design))
+            products |= {name: _in_words(name, factors) for name in design.names[1:]}
+        return products
 
     @cached_property
     def _terms(self) -> dict[str, _Term]:
@@ -134,38 +153,36 @@ class Names:
                 for name in texts.keys() & set(design.names[1:]):
                     yield name, _Term(texts[name], own, alone=True)
 
-    def _factors_named(self, design: Design) -> Iterator[tuple[str, _Term]]:
-        """Each of a design's coefficients, with its formula's notation put into words."""
-        factors: list[tuple[str, str, Hashable]] = []
+    def _factors(self, design: Design) -> Iterator[_Factor]:
+        """Every way in which a coefficient's name can refer to a column, the longest first."""
         for column in sorted(design.table, key=lambda name: -len(str(name))):
             label, name = self.column(column), re.escape(str(column))
-            categories = sorted(design.levels.get(column, []), key=lambda each: -len(str(each)))
-            factors += [
-                *(
-                    (_category_pattern(column, category), f"{label} = {plain(category)}", column)
-                    for category in categories
-                ),
-                (rf"\b(?:bs|cr|cs|cc|poly)\(`?{name}`?[,)][^:]*?\[(\d+)\]", label, column),
-                (rf"(?<![\w.])`?{name}`?(?![\w(])", label, column),
-            ]
-        patterns = [(re.compile(pattern), text, column) for pattern, text, column in factors]
-        for name in design.names[1:]:
-            pieces, columns, at = [""], set(), 0
-            while at < len(name):
-                for pattern, text, column in patterns:
-                    if (found := pattern.match(name, at)) and found.end() > at:
-                        number = f" (curve term {found[1]})" if found.groups() else ""
-                        pieces += [text + number, ""]
-                        columns.add(column)
-                        at = found.end()
-                        break
-                else:
-                    pieces[-1] += name[at]
-                    at += 1
-            # The even pieces are the formula's own notation, between the user's labels.
-            pieces[::2] = [re.sub(r"\bnp\.|\bI(?=\()", "", each) for each in pieces[::2]]
-            pieces[::2] = [each.replace(":", " × ").replace("**", "^") for each in pieces[::2]]
-            yield name, _Term("".join(pieces), frozenset(columns))
+            for category in sorted(design.levels.get(column, []), key=lambda c: -len(str(c))):
+                pattern = re.compile(_category_pattern(column, category))
+                yield _Factor(pattern, f"{label} = {plain(category)}", column)
+            in_curve = rf"\b(?:bs|cr|cs|cc|poly)\(`?{name}`?[,)][^:]*?\[(\d+)\]"
+            yield _Factor(re.compile(in_curve), label, column)
+            yield _Factor(re.compile(rf"(?<![\w.])`?{name}`?(?![\w(])"), label, column)
+
+
+def _in_words(name: str, factors: list[_Factor]) -> _Term:
+    """A coefficient's name, with labels for its columns and plain signs for Python's."""
+    text, notation, columns, in_curve, at = "", "", set(), False, 0
+    while at < len(name):
+        for factor in factors:
+            if (found := factor.pattern.match(name, at)) and found.end() > at:
+                number = f" (curve term {found[1]})" if found.groups() else ""
+                text += _plain_notation(notation) + factor.text + number
+                notation, in_curve, at = "", in_curve or bool(number), found.end()
+                columns.add(factor.column)
+                break
+        else:
+            notation, at = notation + name[at], at + 1
+    return _Term(text + _plain_notation(notation), frozenset(columns), in_curve=in_curve)
+
+
+def _plain_notation(text: str) -> str:
+    return re.sub(r"\bnp\.|\bI(?=\()", "", text).replace(":", " × ").replace("**", "^")
 
 
 def _category_pattern(column: Hashable, category: Any) -> str:

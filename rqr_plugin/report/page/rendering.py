@@ -29,6 +29,7 @@ def _template() -> Template:
     )
     environment.filters |= {
         "p": phrases.p_clause,
+        "number": phrases.number,
         "joined": phrases.joined,
         "capitalised": phrases.capitalised,
     }

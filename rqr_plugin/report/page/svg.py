@@ -12,7 +12,12 @@ from markupsafe import Markup
 # matplotlib's settings and the filters of warnings belong to the whole process.
 _DRAWING = threading.Lock()
 # Text stays text, so that the reader's fonts draw the letters that matplotlib's lack.
-_SETTINGS = {"svg.fonttype": "none", "font.size": 10, "axes.formatter.useoffset": False}
+_SETTINGS = {
+    "svg.fonttype": "none",
+    "font.size": 10,
+    "axes.formatter.useoffset": False,
+    "axes.titley": 1.0,  # or else every axis is measured again, to place a title that is empty
+}
 # In inches. Fixed margins halve the time, since a layout engine draws each figure twice.
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.85, 0.15, 0.6, 0.1
 
@@ -30,6 +35,8 @@ def draw(name: str, size: tuple[float, float], paint: Callable[[Any], object]) -
         extent = (width - _LEFT - _RIGHT) / width, (height - _BOTTOM - _TOP) / height
         ax = figure.add_axes((_LEFT / width, _BOTTOM / height, *extent))
         ax.spines[["top", "right"]].set_visible(False)
+        # Making ticks is the slowest part of a figure, and a small one reads well with few.
+        ax.locator_params(nbins=5)
         paint(ax)
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(text, format="svg", metadata=blank)

@@ -56,7 +56,7 @@ def _comparison_columns(
     column, alpha = treatment.arms.column, found.alpha
     values = {"reference": treatment.arms.values[0], "compared": comparison.value}
     columns = {
-        f"With {found.names.group(column, value)}": [phrases.amount(row[side]) for row in rows]
+        found.names.group(column, value): [phrases.amount(row[side]) for row in rows]
         for side, value in values.items()
     }
     columns |= with_intervals("Difference", [phrases.difference(r, alpha) for r in rows], alpha)

@@ -15,7 +15,7 @@ def findings(found: Analysis) -> list[Topic]:
     else:
         topics = [
             treatment.arms(found, lead),
-            effects.of_treatment(found),
+            effects.of_treatment(found, lead),
             treatment.events_prevented(found, lead),
             treatment.survival(found, lead),
             changes.with_risk(found),

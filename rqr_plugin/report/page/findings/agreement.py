@@ -15,11 +15,12 @@ IN_A_SENTENCE = {ANDERSEN_GILL: "Andersen–Gill", NEGATIVE_BINOMIAL: "the negat
 _CLOSE = 0.5
 
 
-def beside(found: Analysis, term: str) -> str:
-    """Such as 'Andersen–Gill gives 0.86 (0.73 to 1.01), and …'"""
+def beside(found: Analysis, term: str, but: str | None = None) -> str:
+    """Such as 'Andersen–Gill gives 0.86 (0.73 to 1.01), and …', for all `but` one."""
     parts = [
         f"{IN_A_SENTENCE[name]} gives {phrases.ratio(row, found.alpha).in_words()}"
         for name, row in found.standard_for(term).items()
+        if name != but
     ]
     return capitalised(", and ".join(parts)) + "." * bool(parts)
 
@@ -81,10 +82,11 @@ def _reasons(found: Analysis, term: str, ours: float, others: dict[str, pd.Serie
     if term in model.names:
         of_means = _effect_on_mean(found, term)
         if abs(of_means - theirs) < 2 / 3 * abs(ours - theirs):
+            weighted = phrases.ratios_alike(np.exp([of_means, ours]).tolist())[0]
             said.append(
                 "a standard analysis compares mean rates, in which subjects at high risk weigh "
                 "most, while this model weighs each quantile of its range alike. Weighted by "
-                f"risk over all quantiles, its curve gives {np.exp(of_means):.2f}."
+                f"risk over all quantiles, its curve gives {weighted}."
             )
     if model.terminal is not None and found.terminal_effects["p"].iloc[-1] <= alpha:
         said.append(

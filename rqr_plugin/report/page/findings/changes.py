@@ -62,14 +62,14 @@ def with_risk(found: Analysis) -> Topic | None:
     )
     closing = sentences(
         f"Every one of the {len(terms)} terms has its answer under Effects." * (named != terms),
-        _over_default_range(found),
+        _over_default_range(found, answers),
         *_cautions(found, answers),
     )
     points = [_point(found, answers, quantiles, term) for term in named]
     return Topic(TITLE, text, points, closing=closing)
 
 
-def overall_p(answers: Answers) -> float:
+def _overall_p(answers: Answers) -> float:
     """The joint test's p-value. With one slope, that is the slope's own."""
     p = answers.test.summary["p"]
     return float(p.iloc[-1 if len(p) > 2 else 0])
@@ -77,7 +77,7 @@ def overall_p(answers: Answers) -> float:
 
 def _test(answers: Answers) -> str:
     joint = "joint " * (len(answers.by_effect) > 1)
-    return f"{joint}constancy test, {p_clause(overall_p(answers))}"
+    return f"{joint}constancy test, {p_clause(_overall_p(answers))}"
 
 
 def _most_notable(found: Analysis, answers: Answers, terms: list[str]) -> list[str]:
@@ -132,12 +132,13 @@ def _point(found: Analysis, answers: Answers, quantiles: QuantileRange, term: st
     return Point(subject, text, [detail])
 
 
-def _over_default_range(found: Analysis) -> str:
-    if not isinstance(found.default_answers, Answers):
+def _over_default_range(found: Analysis, answers: Answers) -> str:
+    if not isinstance(other := found.default_answers, Answers):
         return ""
+    depends = ", so the answer depends on the range" * (other.overall is not answers.overall)
     return (
         f"Over the default range, {found.request.ranges.default}, the test gives "
-        f"{p_clause(overall_p(found.default_answers))}."
+        f"{p_clause(_overall_p(other))}{depends}."
     )
 
 
@@ -147,8 +148,8 @@ def _cautions(found: Analysis, answers: Answers) -> list[str]:
         said.append("A fit behind these answers did not converge, so they may be wrong.")
     if not model.shows_frailty:
         said.append(
-            "The fit itself finds no differences in risk, which evenly spaced events hide, so "
-            "these data could hardly have shown a change."
+            "The fit itself finds no differences in risk, so these data could hardly have shown "
+            "a change."
         )
     if answers.overall is Answer.NO_EVIDENCE:
         said.append(

@@ -8,22 +8,35 @@ from rqr_plugin.report.page.analysis import Analysis
 from rqr_plugin.report.page.findings.agreement import IN_A_SENTENCE, beside, disagreement
 from rqr_plugin.report.page.findings.topic import Point, Topic, sentences
 from rqr_plugin.report.page.phrases import rounded
+from rqr_plugin.report.page.treatment import Treatment
+from rqr_plugin.report.page.treatment_tables import pair_name
 
 MOST_NAMED = 6
 UNBOUNDED = "It cannot be estimated, since a group has no events."
 _ONE_RATIO = "taken to have one rate ratio at every quantile of risk"
 
 
-def of_treatment(found: Analysis) -> Topic | None:
-    """The treatment's own terms."""
+def of_treatment(found: Analysis, treatment: Treatment) -> Topic:
+    """The treatment's own terms and, unless each arm has just one, its ratio over everyone."""
     title, terms = "Effect of treatment", found.treatment_terms
     if not terms:
-        return Topic(title, "It only defines strata, so the model gives it no rate ratio.")
-    if terms[0] in found.model.names:
-        return _averages(found, title, [term for term in terms if term in found.model.names])
-    return _topic(
-        found, title, f"It varies in time, and is {_ONE_RATIO}.", found.varying_effects.loc[terms]
-    )
+        topic = Topic(title, "It only defines strata, so it has no coefficient.")
+    elif fixed := [term for term in terms if term in found.model.names]:
+        topic = _averages(found, title, fixed)
+    else:
+        text = f"It varies in time, and is {_ONE_RATIO}."
+        topic = _topic(found, title, text, found.varying_effects.loc[terms])
+    if len(terms) == len(treatment.comparisons):
+        return topic
+    overall = [
+        Point(
+            pair_name(found, treatment, comparison),
+            f"Over all the subjects, the ratio of the events expected {found.request.window} is "
+            f"{phrases.ratio(comparison.overall, found.alpha, 'ratio').in_words(found.alpha)}.",
+        )
+        for comparison in treatment.comparisons
+    ]
+    return topic._replace(points=[*overall, *topic.points])
 
 
 def of_covariates(found: Analysis) -> Topic | None:
@@ -55,51 +68,64 @@ def _averages(found: Analysis, title: str, terms: list[str]) -> Topic:
     # The first analysis that has every term, as Andersen–Gill may not with strata.
     name = max(found.standard, key=lambda each: found.standard[each]["p"][terms].count())
     text += f" These rate ratios are those of {IN_A_SENTENCE[name]}{held}."
-    return _topic(found, title, text, found.standard[name].loc[terms], compared=False)
+    return _topic(found, title, text, found.standard[name].loc[terms], name)
 
 
 def _topic(
-    found: Analysis, title: str, text: str, table: pd.DataFrame, *, compared: bool = True
+    found: Analysis, title: str, text: str, table: pd.DataFrame, standard: str | None = None
 ) -> Topic:
-    """A point for each row of a summary or, of many rows, for the clearest."""
-    adjusted, named, alpha = found.adjusted(table["p"]), list(table.index), found.alpha
-    if len(table) > MOST_NAMED:
+    """A point for each row of a summary or, of many rows, for the clearest.
+
+    The summary is the model's, unless it is that of the ``standard`` analysis named.
+    """
+    alpha, curves = found.alpha, found.names.curves(table.index)
+    adjusted = found.adjusted(table["p"]).drop(list(curves))
+    named = readable = list(adjusted.index)
+    if len(readable) > MOST_NAMED:
         if adjusted.isna().all():
             return Topic(title, f"{text} The {len(table)} estimates are under Effects.")
         clear = adjusted[adjusted <= alpha].index
         named = list(table["z"][clear].abs().nlargest(MOST_NAMED).index)
         text += (
-            f" Of {len(table)} terms, {len(clear) or 'none'} "
+            f" Of {len(readable)} terms, {len(clear) or 'none'} "
             f"{'differ' if len(clear) > 1 else 'differs'} clearly from no effect after Holm's "
             f"adjustment{'; these are the clearest' * (len(clear) > len(named))}."
         )
-    differences = {
-        term: disagreement(found, term, row) if compared and term not in found.unbounded else ""
-        for term, row in table.iterrows()
-    }
-    points = []
-    for term in named:
-        if term in found.unbounded:
-            points.append(Point(found.names.term(term), UNBOUNDED))
-            continue
-        said = f"The rate ratio is {phrases.ratio(table.loc[term], alpha).in_words(alpha)}"
-        if table["p"][term] > alpha:
-            said += ": no clear difference"
-        elif adjusted[term] > alpha:
-            said += f": not clear once the {len(table)} comparisons are allowed for"
-        details = [sentences(beside(found, term), differences[term])]
-        if compared:
-            details += [
-                _over_default_range(found, term),
-                _horizon(found, term, table["coef"][term]),
-            ]
-        points.append(Point(found.names.term(term), f"{said}.", list(filter(None, details))))
-    unnamed = [term for term, said in differences.items() if said and term not in named]
-    closing = (
-        f"The standard analyses disagree with this model on {len(unnamed)} of the terms that are "
-        "not named here: see Effects."
-    )
-    return Topic(title, text, points, closing=closing * bool(unnamed))
+    closing = [
+        f"The effect of {column} is a curve, whose terms cannot be read one by one."
+        for column in dict.fromkeys(curves.values())
+    ]
+    unnamed = [term for term in readable if term not in named and standard is None]
+    if count := sum(bool(disagreement(found, term, table.loc[term])) for term in unnamed):
+        closing.append(
+            f"The standard analyses disagree with this model on {count} of the terms that are not "
+            "named here: see Effects."
+        )
+    points = [
+        _point(found, table.loc[term], adjusted[term], len(table), standard) for term in named
+    ]
+    return Topic(title, text, points, closing=sentences(*closing))
+
+
+def _point(
+    found: Analysis, row: pd.Series, adjusted_p: float, family: int, standard: str | None
+) -> Point:
+    term, alpha = str(row.name), found.alpha
+    if term in found.unbounded:
+        return Point(found.names.term(term), UNBOUNDED)
+    said = f"The rate ratio is {phrases.ratio(row, alpha).in_words(alpha)}"
+    if row["p"] > alpha:
+        said += ": no clear difference"
+    elif adjusted_p > alpha:
+        said += f": not clear once the {family} comparisons are allowed for"
+    details = [beside(found, term, but=standard)]
+    if standard is None:
+        details = [
+            sentences(details[0], disagreement(found, term, row)),
+            _over_default_range(found, term),
+            _horizon(found, term, row["coef"]),
+        ]
+    return Point(found.names.term(term), f"{said}.", [each for each in details if each])
 
 
 def _over_default_range(found: Analysis, term: str) -> str:

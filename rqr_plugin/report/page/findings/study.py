@@ -75,8 +75,8 @@ def frailty(found: Analysis) -> Topic:
         return Topic(
             title,
             f"Counts vary no more than chance would give among {who} ({p}), so the fitted curves "
-            "show little but noise. But events are evenly spaced, which hides differences in "
-            f"risk: at a dispersion of {lowest:g} there are some "
+            "show little but noise. But evenly spaced events would hide differences in risk, and "
+            f"at a dispersion of {lowest:g}, which the spacing allows, there are some "
             f"({p_clause(frailty_p_at(model, lowest))}).",
         )
     text = f"Counts vary more than chance would give among {who}{allowing} ({p})."
@@ -121,7 +121,7 @@ def terminal_event(found: Analysis) -> Topic | None:
             f"{phrases.ratio(doubled, alpha).in_words(alpha, 'times its hazard')}"
             f"{': no clear link' * bool(doubled['p'] > alpha)}. This link is an association. It "
             "also rises if the events themselves bring the terminal event on, and the model cannot "
-            "tell that from a frailty behind both."
+            "tell that from a cause that the two share."
         )
     return Topic(
         found.names.terminal_event or "Terminal event",

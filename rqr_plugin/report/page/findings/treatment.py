@@ -18,10 +18,10 @@ _MISFIT = 0.1
 
 def arms(found: Analysis, treatment: Treatment) -> Topic:
     """What was observed in each arm."""
-    title = found.names.column(treatment.arms.column)
     if not treatment.observed:
-        varies = "The treatment changes within subjects, so they do not fall into arms."
-        return Topic(title, sentences(totals(found), varies))
+        label = found.names.column(treatment.arms.column)
+        varies = f"The treatment, {label}, changes within subjects, so they do not fall into arms."
+        return Topic(found.names.events or "Events", sentences(totals(found), varies))
     closing = sentences(
         "The means are estimated without the model or covariates"
         f"{', and count no events after a terminal event' * (found.model.terminal is not None)}.",
@@ -29,7 +29,7 @@ def arms(found: Analysis, treatment: Treatment) -> Topic:
         "See the caution under “Events over time”."
         * bool(found.mean_cautions or any(arm.cautions for arm in treatment.observed)),
     )
-    return Topic(title, totals(found), table=arms_table(found, treatment), closing=closing)
+    return Topic("Arms", totals(found), table=arms_table(found, treatment), closing=closing)
 
 
 def events_prevented(found: Analysis, treatment: Treatment) -> Topic:
@@ -44,7 +44,7 @@ def events_prevented(found: Analysis, treatment: Treatment) -> Topic:
     ratio = comparisons[0].overall["expected / observed"]
     closing = sentences(
         f"The model expects {ratio:.2f} times as many events as the subjects had, so its means "
-        "may be off by as much." * bool(abs(ratio - 1) > _MISFIT),
+        "may be off by as much." * _misfits(comparisons[0]),
         "A covariate that varies in time changes at events, but each subject's path is held as it "
         "was observed, so the model's means are not what would happen."
         * model.study.events_change_covariates,
@@ -54,6 +54,10 @@ def events_prevented(found: Analysis, treatment: Treatment) -> Topic:
     fewer = all(comparison.overall["difference"] < 0 for comparison in comparisons)
     points = [_events_point(found, treatment, comparison) for comparison in comparisons]
     return Topic("Events prevented" + " or added" * (not fewer), text, points, closing=closing)
+
+
+def _misfits(comparison: ArmComparison) -> bool:
+    return bool(abs(comparison.overall["expected / observed"] - 1) > _MISFIT)
 
 
 def _events_against(found: Analysis, row: pd.Series, unit: str) -> str:
@@ -80,8 +84,8 @@ def _events_point(found: Analysis, treatment: Treatment, comparison: ArmComparis
         mean = comparison.observed.loc[MEAN]
         means = _events_against(found, mean, "events a subject")
         said.append(f"Without the model, the means are {means}.")
-        if time_off:
-            # Only the arms' own means count the events that can really happen.
+        if time_off or _misfits(comparison):
+            # The arms' own means are then the better guide to what happens.
             leading, said = mean, said[::-1]
     is_real = not time_off or comparison.observed is not None
     text, details = sentences(said[0], _in_a_hundred(found, leading) * is_real), said[1:]
