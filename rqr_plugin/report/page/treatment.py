@@ -21,6 +21,7 @@ class ArmComparison:
     value: Any
     observed: pd.DataFrame | None  # without the model; None if the treatment varies in time
     overall: pd.Series
+    unbounded: bool  # an arm has no events or no deaths, so the model's result has no interval
     by_quantile: pd.DataFrame | None  # None where there are no quantiles to compare
 
     @property
@@ -57,11 +58,13 @@ def analyse_treatment(
         both = Scenarios(
             model, arms.column, request.time, (arms.values[0], value), since=request.since
         )
+        overall = both.compare(None, n_jobs)
         comparisons.append(
             ArmComparison(
                 value,
                 compare_arms(subjects, observed[0], observed[place], alpha) if observed else None,
-                effects_table(both.compare(None, n_jobs), alpha).iloc[0],
+                effects_table(overall, alpha).iloc[0],
+                overall.unbounded,
                 effects_table(both.compare(BY_QUANTILE, n_jobs), alpha).loc[quantiles]
                 if len(quantiles)
                 else None,

@@ -84,7 +84,7 @@ def _events_point(found: Analysis, treatment: Treatment, comparison: ArmComparis
         mean = comparison.observed.loc[MEAN]
         means = _events_against(found, mean, "events a subject")
         said.append(f"Without the model, the means are {means}.")
-        if time_off or _misfits(comparison):
+        if time_off or comparison.unbounded or _misfits(comparison):
             # The arms' own means are then the better guide to what happens.
             leading, said = mean, said[::-1]
     is_real = not time_off or comparison.observed is not None
