@@ -2,6 +2,7 @@
 
 from typing import Any, Generic, Protocol, TypeVar
 
+import pandas as pd
 from lifelines.fitters import BaseFitter
 
 from rqr_plugin.data.subjects import Subjects
@@ -61,6 +62,12 @@ class RecurrentFitter(BaseFitter, Generic[Fitted]):
 
     def __getstate__(self) -> State:
         attributes = {name: value for name, value in vars(self).items() if name != "_fitted"}
+        # An argument such as ``taus`` may be a Series, which another pandas might not open.
+        attributes |= {
+            name: value.to_numpy()
+            for name, value in attributes.items()
+            if isinstance(value, pd.Series | pd.Index)
+        }
         fitted = None if self._fitted is None else self._save(self._fitted)
         return {"format_version": FORMAT, "attributes": attributes, "fitted": fitted}
 

@@ -217,7 +217,10 @@ class Model:
     def informative_range(self) -> tuple[float, float] | None:
         """The levels that the counts can inform, or None if there are none."""
         grid, weights, X = self.settings.grid, self.subjects.weights, self.subjects.design.X
-        followed = self.exposure > 0
+        # A group without events has an arbitrary risk, which would drag the typical one down.
+        follow_up = self.subjects.follow_up
+        bounded = np.bincount(follow_up.window_subject, ~self.without_events.rows, follow_up.n) > 0
+        weights, followed = weights * bounded, self.exposure > 0
         typical = np.average(np.log(self.exposure[followed]), weights=weights[followed])
         events = np.sort(np.exp(self.curves @ np.average(X, axis=0, weights=weights) + typical))
         beyond = weights.sum() * np.minimum(grid, 1 - grid) + 1e-6

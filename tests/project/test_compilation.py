@@ -12,7 +12,7 @@ from numba.core.dispatcher import Dispatcher
 
 import rqr_plugin
 from helpers import ROOT, run_python
-from rqr_plugin.estimation.kernels.compiled import helper
+from rqr_plugin.estimation.kernels.compiled import Deferred, helper
 from rqr_plugin.estimation.solvers import simplex
 
 KERNELS = "rqr_plugin.estimation.kernels"
@@ -36,7 +36,7 @@ def test_a_change_to_a_helpers_file_alone_is_compiled_again(tmp_path):
             f"from {KERNELS}.compiled import helper\n@helper\ndef inner():\n    return {value}\n"
         )
         run = run_python(
-            "from rqr_plugin.outer import outer; print(outer(), len(outer.stats.cache_hits))",
+            "from rqr_plugin.outer import outer as f; print(f(), len(f.made().stats.cache_hits))",
             cwd=tmp_path,
             PYTHONPATH=str(tmp_path),
             PYTHONDONTWRITEBYTECODE="1",
@@ -46,6 +46,11 @@ def test_a_change_to_a_helpers_file_alone_is_compiled_again(tmp_path):
         return run.stdout.strip()
 
     assert [result_and_cache_hits(value) for value in (1, 1, 2)] == ["1 0", "1 1", "2 0"]
+
+
+def test_importing_the_fitter_does_not_import_numba():
+    run = run_python("import sys; from rqr_plugin import *; print('numba' in sys.modules)")
+    assert run.stdout.split() == ["False"], run.stderr
 
 
 def globals_used(code):
@@ -83,7 +88,7 @@ def test_compiled_code_uses_only_its_own_file_and_the_shared_kernels():
         for module in modules
         if module.name != "rqr_plugin.__main__"
         for value in vars(importlib.import_module(module.name)).values()
-        if isinstance(value, Dispatcher)
+        if isinstance(value, Dispatcher | Deferred) and value.py_func
     }
     assert sum(not name.startswith(KERNELS) for name in compiled) > 3
     assert {name: used for name, each in compiled.items() if (used := outside_the_key(each))} == {}

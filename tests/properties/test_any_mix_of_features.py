@@ -60,6 +60,8 @@ def test_the_origin_and_unit_of_a_covariate_and_the_unit_of_time_change_no_predi
 def test_predictions_are_continuous_in_since_and_near_the_observed_totals(study):
     df = study.frame()
     fit, profiles = study.fit(df), PROFILES.assign(x=0.0)
+    # A baseline that is a step function jumps at its start, by about one event among its subjects.
+    step = 0 if fit._model.baseline.timeline.linear else 2 / 60
     for site in "ac":
         own, one = df[df["site"] == site], profiles[profiles["site"] == site]
         for since in (own["start"].min(), own["start"].min() + 0.1):
@@ -67,7 +69,7 @@ def test_predictions_are_continuous_in_since_and_near_the_observed_totals(study)
                 fit.predict_cumulative_events(one, since + 0.2, since=each, extrapolate=True)
                 for each in (since, since + 1e-7)
             )
-            np.testing.assert_allclose(at, after, rtol=0.01)
+            np.testing.assert_allclose(at, after, rtol=0.002, atol=step)
     subjects = fit.subjects_
     weights = df.groupby("id")[study.weights].first() if study.weights else np.ones(len(subjects))
     totals = subjects[["expected events", "events"]].mul(weights, axis=0).sum()

@@ -41,7 +41,10 @@ def test_state_names_no_class_but_the_fitter(df):
             named.add(name if not module.startswith("numpy") else "numpy")
             return super().find_class(module, name)
 
-    for fitter in (RecurrentQuantileFitter(n_bootstrap=2), ProportionalIntensityFitter()):
+    for fitter in (
+        RecurrentQuantileFitter(taus=pd.Series([0.3, 0.7]), n_bootstrap=2),
+        ProportionalIntensityFitter(),
+    ):
         Spy(io.BytesIO(pickle.dumps(fitter.fit(df.convert_dtypes(), formula=FORMULA)))).load()
     assert named == {"numpy", "RecurrentQuantileFitter", "ProportionalIntensityFitter"}
 

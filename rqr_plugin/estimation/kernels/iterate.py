@@ -13,10 +13,10 @@ from rqr_plugin.estimation.kernels.advance import ACCURACY, MOVED, STEPS, Iterat
 from rqr_plugin.estimation.kernels.compiled import helper, kernel
 from rqr_plugin.estimation.kernels.knots import Cells
 from rqr_plugin.estimation.kernels.posterior import Blocks
-from rqr_plugin.estimation.kernels.rates import Rates, set_inputs, step_rates
+from rqr_plugin.estimation.kernels.rates import Rates, rate_equations, set_inputs, step_rates
 from rqr_plugin.estimation.kernels.weighted_step import (
     ACTIVE,
-    PASSES,
+    KEEP_HESSIANS,
     Search,
     add_moments,
     begin_search,
@@ -25,6 +25,11 @@ from rqr_plugin.estimation.kernels.weighted_step import (
 
 # Why `iterate` has returned.
 STOPPED, NEEDS_SUMS, UNSOLVED = range(3)
+
+# With this many covariates, the Hessians are most of a pass. While the curves move little, one set
+# serves for several steps.
+MANY_COVARIATES, HESSIAN_STEPS = 10, 8
+_SMALL_MOVE = 0.02
 
 
 class System(NamedTuple):
@@ -84,16 +89,8 @@ def iterate(
     while True:
         if progress[ACTIVE]:
             if not in_parts:
-                trials, fresh = search.trials[: progress[ACTIVE]], progress[PASSES] == 0
                 add_moments(
-                    blocks,
-                    curves,
-                    system.cells,
-                    system.memory,
-                    fresh,
-                    trials,
-                    search.sums,
-                    system.means,
+                    blocks, curves, system.cells, system.memory, search, search.sums, system.means
                 )
             if update_search(search, system.targets, status[ACCURACY]):
                 return UNSOLVED
@@ -103,7 +100,8 @@ def iterate(
                     for j in range(p):
                         change[k, j] = search.solution[k, j] - curves[k, j]
                 if rates is not None:
-                    step_rates(rates, point[size:], blocks, system.means, image[size:])
+                    equations = rate_equations(rates, point[size:], blocks, system.means)
+                    step_rates(equations, point[size:], image[size:])
                 advance(iteration, point, image, tolerance)
         if progress[ACTIVE] == 0:
             if status[MOVED] < tolerance or status[STEPS] >= last_step:
@@ -115,5 +113,7 @@ def iterate(
             if rates is not None:
                 set_inputs(rates, point[size:], blocks)
             begin_search(search)
+            if p >= MANY_COVARIATES and status[MOVED] < _SMALL_MOVE:
+                progress[KEEP_HESSIANS] = int(status[STEPS]) % HESSIAN_STEPS
         if in_parts:
             return NEEDS_SUMS

@@ -172,12 +172,12 @@ def rate_equations(
     for i in range(n):
         block, lane = i // WIDTH, i % WIDTH
         weight = blocks.weights[block, lane]
-        events[i] = weight * means[block, EVENTS, lane] * rates.drift[rates.strata[i]]
-        deaths[i] = weight * means[block, DEATHS, lane]
+        events[i] = weight * means[block, EVENTS * WIDTH + lane] * rates.drift[rates.strata[i]]
+        deaths[i] = weight * means[block, DEATHS * WIDTH + lane]
         if rates.linked:
-            link[0, i] = weight * means[block, LINK_SCORE, lane]
-            link[1, i] = weight * means[block, LINK_CROSS, lane]
-            link[2, i] = weight * means[block, LINK_INFORMATION, lane]
+            link[0, i] = weight * means[block, LINK_SCORE * WIDTH + lane]
+            link[1, i] = weight * means[block, LINK_CROSS * WIDTH + lane]
+            link[2, i] = weight * means[block, LINK_INFORMATION * WIDTH + lane]
     return (
         rate_equation(rates.events, parameters[:split], events, np.zeros((0, n)), rates.n),
         rate_equation(rates.deaths, parameters[split:], deaths, link, rates.n),
@@ -205,13 +205,11 @@ def _solve(equation: Equation, moves: Floats) -> None:
 
 
 @helper
-def step_rates(
-    rates: Rates, parameters: Floats, blocks: Blocks, means: Floats, out: Floats
-) -> None:
+def step_rates(equations: tuple[Equation, Equation], parameters: Floats, out: Floats) -> None:
     """Fill ``out`` with the parameters after one step, in which none moves by more than 1."""
-    events, deaths = rate_equations(rates, parameters, blocks, means)
+    events, deaths = equations
     _solve(events, out)
-    _solve(deaths, out[len(rates.events.crude) :])
+    _solve(deaths, out[len(events.excess) :])
     longest = 1.0
     for j in range(len(out)):
         if abs(out[j]) > longest:

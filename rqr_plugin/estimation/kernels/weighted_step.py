@@ -15,7 +15,6 @@ from rqr_plugin.estimation.kernels.compiled import helper, kernel
 from rqr_plugin.estimation.kernels.knots import Cells
 from rqr_plugin.estimation.kernels.lanes import WIDTH, load, scratch, spread, store
 from rqr_plugin.estimation.kernels.posterior import (
-    ALL_MEANS,
     Blocks,
     build,
     fitted_values,
@@ -37,8 +36,9 @@ _LONGEST_STEP = 1.0
 # A level's line search: its length so far, the slope where it began, the lengths known to be
 # too short and too long, and the smallest gradient seen.
 _LENGTH, _SLOPE, _SHORT, _LONG, _BEST = range(5)
-# How many quantiles are still unsolved, and how many passes have been made.
-ACTIVE, PASSES = range(2)
+# How many quantiles are still unsolved, how many passes have been made, and whether the next
+# pass may leave the Hessians as they are.
+ACTIVE, PASSES, KEEP_HESSIANS = range(3)
 
 
 class Search(NamedTuple):
@@ -50,6 +50,7 @@ class Search(NamedTuple):
     quantiles: Ints  # those still unsolved come first
     trials: Floats
     sums: Floats  # see `add_moments`
+    hessians: Floats  # each quantile's latest, as a lower triangle
     progress: Ints
 
 
@@ -63,7 +64,8 @@ def new_search(guess: Floats) -> Search:
         np.zeros(levels, dtype=np.int64),
         np.zeros((levels, p)),
         np.zeros((levels, p + p * (p + 1) // 2)),
-        np.zeros(2, dtype=np.int64),
+        np.zeros((levels, p * (p + 1) // 2)),
+        np.zeros(3, dtype=np.int64),
     )
 
 
@@ -86,18 +88,19 @@ def add_moments(
     curves: Floats,
     cells: Cells,
     memory: Floats,
-    fresh: bool,
-    trials: Floats,
+    search: Search,
     out: Floats,
     means: Floats,
 ) -> None:
-    """Sum ``x F(x'b)`` and the lower triangle of ``x x' f(x'b)`` for each row b of ``trials``.
+    """Sum ``x F(x'b)`` and the lower triangle of ``x x' f(x'b)`` for each unsolved trial b.
 
-    Unless ``fresh``, ``memory`` is as the last call with these ``curves`` left it. Unless it is
-    empty, a fresh call also fills ``means`` (blocks, means, 8) with the `posterior_means`.
+    After a search's first pass, ``memory`` must be as that left it. Unless it is empty, the first
+    pass also fills ``means`` (blocks, means · 8) with the `posterior_means`.
     """
+    trials, fresh = search.trials[: search.progress[ACTIVE]], search.progress[PASSES] == 0
     count, p = trials.shape
-    x, terms, size = blocks.x, out.shape[1], len(cells.masses)
+    x, size = blocks.x, len(cells.masses)
+    terms = p if search.progress[KEEP_HESSIANS] else out.shape[1]
     points, cdf, density = scratch(count), scratch(_GROUP * count), scratch(_GROUP * count)
     products, sums, last = scratch(_GROUP), scratch(count * terms), len(memory) - 1
     for first in range(0, len(x), _GROUP):
@@ -117,7 +120,7 @@ def add_moments(
         term = p
         for i in range(p):
             # Column -1 stands for the gradient's term, which has no second factor.
-            for j in range(-1, i + 1):
+            for j in range(-1, i + 1 if terms > p else 0):
                 for g in range(members):
                     row = (first + g) * p
                     product = load(blocks.weights, first + g) * load(x, row + i)
@@ -139,14 +142,14 @@ def add_moments(
 
 @helper
 def _newton_direction(
-    sums: Floats, row: int, gradient: Floats, hessian: Floats, step: Floats
+    hessians: Floats, k: int, gradient: Floats, hessian: Floats, step: Floats
 ) -> float:
     """Fill ``step``, held to a safe length, and return its largest entry."""
     p = len(gradient)
-    term = p
+    term = 0
     for i in range(p):
         for j in range(i + 1):
-            hessian[i, j] = sums[row, term]
+            hessian[i, j] = hessians[k, term]
             term += 1
         # Where no subject has density, the ridge turns the step into steepest descent.
         hessian[i, i] += 1e-10
@@ -198,7 +201,7 @@ def update_search(search: Search, targets: Floats, tolerance: float) -> bool:
     ``targets[k]`` is ``taus[k]`` times the mean of x. A quantile is solved when its gradient is
     within ``tolerance``; it then takes one last Newton step, which needs no pass.
     """
-    solution, directions, lines, quantiles, trials, sums, progress = search
+    solution, directions, lines, quantiles, trials, sums, hessians, progress = search
     p = solution.shape[1]
     gradient, step, hessian = np.zeros(p), np.zeros(p), np.zeros((p, p))
     # A rough line search is quickest, but can zigzag for ever across a point mass. A quantile
@@ -207,6 +210,9 @@ def update_search(search: Search, targets: Floats, tolerance: float) -> bool:
     remaining = 0
     for row in range(progress[ACTIVE]):
         k = quantiles[row]
+        if not progress[KEEP_HESSIANS]:
+            for term in range(hessians.shape[1]):
+                hessians[k, term] = sums[row, p + term]
         size = slope = 0.0
         for j in range(p):
             gradient[j] = sums[row, j] - targets[k, j]
@@ -222,7 +228,7 @@ def update_search(search: Search, targets: Floats, tolerance: float) -> bool:
             or size < 0.7 * lines[k, _BEST]
             or window * lines[k, _SLOPE] <= slope <= 0
         ):
-            longest = _newton_direction(sums, row, gradient, hessian, step)
+            longest = _newton_direction(hessians, k, gradient, hessian, step)
             solved = size <= tolerance and longest <= 100 * tolerance
             slope = 0.0
             for j in range(p):
@@ -242,7 +248,7 @@ def update_search(search: Search, targets: Floats, tolerance: float) -> bool:
         for j in range(p):
             trials[remaining, j] = solution[k, j] + lines[k, _LENGTH] * directions[k, j]
         remaining += 1
-    progress[ACTIVE] = remaining
+    progress[ACTIVE], progress[KEEP_HESSIANS] = remaining, 0
     progress[PASSES] += 1
     return remaining > 0 and progress[PASSES] >= _MAX_PASSES
 
@@ -253,10 +259,9 @@ def newton_step(
 ) -> int:
     """Move ``search.solution`` to the exact root, and count the quantiles left unsolved."""
     begin_search(search)
-    no_means, failed = np.zeros((0, ALL_MEANS, WIDTH)), False
+    no_means, failed = np.zeros((0, 0)), False
     while search.progress[ACTIVE] and not failed:
-        trials, fresh = search.trials[: search.progress[ACTIVE]], search.progress[PASSES] == 0
-        add_moments(blocks, curves, cells, memory, fresh, trials, search.sums, no_means)
+        add_moments(blocks, curves, cells, memory, search, search.sums, no_means)
         failed = update_search(search, targets, EXACT)
     return int(search.progress[ACTIVE])
 

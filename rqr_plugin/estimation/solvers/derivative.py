@@ -26,7 +26,7 @@ from rqr_plugin.estimation.solvers.terms import EXPOSURE, HAZARD, LINK, MapFunct
 def _information(state: State, parameters: Floats, means: Floats) -> Floats:
     """The information about the rates if the posteriors, with these ``means``, were held fixed."""
     assert state.rates is not None
-    equations = rate_equations(state.rates, parameters, state.blocks, means)
+    equations = rate_equations(state.rates, parameters, state.blocks, means.reshape(len(means), -1))
     return block_diag(*(each.information() for each in equations))
 
 

@@ -18,12 +18,18 @@ from scipy.linalg import lapack
 
 from rqr_plugin.arrays import Floats, chunks
 from rqr_plugin.estimation.kernels.advance import MOVED, STEPS, Iteration, new_iteration
-from rqr_plugin.estimation.kernels.iterate import NEEDS_SUMS, UNSOLVED, System, iterate
+from rqr_plugin.estimation.kernels.iterate import (
+    HESSIAN_STEPS,
+    MANY_COVARIATES,
+    NEEDS_SUMS,
+    UNSOLVED,
+    System,
+    iterate,
+)
 from rqr_plugin.estimation.kernels.lanes import WIDTH
 from rqr_plugin.estimation.kernels.posterior import ALL_MEANS
 from rqr_plugin.estimation.kernels.weighted_step import (
     ACTIVE,
-    PASSES,
     add_moments,
     allocate,
     new_search,
@@ -89,12 +95,16 @@ def least_damping(equations: Equations) -> float:
 
 def make_guide(gap: Floats, damping: float) -> Floats | None:
     """The guide, with δ raised while it would lead to a fixed point that repels the plain step."""
-    identity = np.eye(len(gap))
+    # A large system has a large δ, and so needs few digits.
+    kind, size = (np.float32 if damping >= _MOST_DAMPING and len(gap) > 1000 else float), len(gap)
     while damping < 1 and np.isfinite(gap).all():
-        factors, pivots, singular = lapack.dgetrf(gap + damping * identity)
-        flips = np.sum(np.diag(factors) < 0) + np.sum(pivots != np.arange(len(pivots)))
+        damped = gap.astype(kind, order="F")
+        damped[np.diag_indices(size)] += damping
+        factorise, invert = lapack.get_lapack_funcs(("getrf", "getri"), (damped,))
+        factors, pivots, singular = factorise(damped, overwrite_a=True)
+        flips = np.sum(np.diag(factors) < 0) + np.sum(pivots != np.arange(size))
         if flips % 2 == 0 and not singular:
-            return (1 + damping) * lapack.dgetrs(factors, pivots, identity)[0]
+            return (1 + damping) * invert(factors, pivots, 64 * size, True)[0].astype(float)
         damping *= 4
     return None
 
@@ -128,6 +138,15 @@ def _guide(
     return make_guide(gap, np.clip(2 * moved, least_damping(equations), _MOST_DAMPING))
 
 
+def _guide_cost(equations: Equations) -> float:
+    """How many steps take as long as making a guide. The terms are rough times in microseconds."""
+    n, p = len(equations.merged[0]), equations.X.shape[1]
+    hessians = p * p / 300 / (HESSIAN_STEPS / 2 if p >= MANY_COVARIATES else 1)
+    step = 50 + n * (1 + p / 30 + hessians) + p**3 / 100
+    derivative = min(n, max(_SAMPLE, 100 * p)) * (7 + p * p / 11) + equations.size**3 / 12_000
+    return (derivative + (6000 if equations.has_rates else 1500)) / step
+
+
 class _Stepper:
     """Holds the compiled iteration's arrays, and shares large passes among threads."""
 
@@ -144,7 +163,7 @@ class _Stepper:
             np.empty((0, 0)) if smoother.flat is None else np.ascontiguousarray(smoother.flat),
             # Most steps need one pass, so posteriors are quicker built again than kept.
             allocate(blocks, equations.cells, 1),
-            np.empty((count * equations.has_rates, ALL_MEANS, WIDTH)),
+            np.empty((count * equations.has_rates, ALL_MEANS * WIDTH)),
             np.empty_like(change),
             change,
         )
@@ -156,9 +175,8 @@ class _Stepper:
     def _sums(self, part: slice) -> Floats:
         system, search = self._system, self._search
         blocks, sums = system.blocks.part(part), np.zeros_like(search.sums)
-        trials, fresh = search.trials[: search.progress[ACTIVE]], search.progress[PASSES] == 0
-        given = (system.curves, system.cells, allocate(blocks, system.cells, 1), fresh, trials)
-        add_moments(blocks, *given, sums, system.means[part])
+        memory = allocate(blocks, system.cells, 1)
+        add_moments(blocks, system.curves, system.cells, memory, search, sums, system.means[part])
         return sums
 
     def run(self, iteration: Iteration, u: Floats, tolerance: float, last_step: int) -> None:
@@ -195,8 +213,7 @@ def solve(
     iteration = new_iteration(len(u), guide)
 
     # A new guide is due once the steps since the last have cost about as much as it would.
-    cost = 6 * min(1, _SAMPLE / n) * (1 + p / 20) + len(u) ** 3 / (500 * n * (30 + p * p / 2))
-    cost += (6000 if equations.has_rates else 1500) / (n + 50)
+    cost = _guide_cost(equations)
     done, due, guides = 0, (3 + cost if near is None and guide is None else 4 * (3 + cost)), 0
     while done < limit and not iteration.status[MOVED] < tolerance:
         if done >= due and differentiable(equations):

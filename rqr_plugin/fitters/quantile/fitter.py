@@ -223,7 +223,7 @@ class RecurrentQuantileFitter(
             level of risk. They stay out of the formula.
         terminal_col : str, optional
             The column that marks the row that ends in death, or another terminal event. It may be
-            the event column.
+            the event column, or hold the date of death and be blank for the living.
         terminal_coding : "binary" or list, default "binary"
             Whether that column is 0 or 1, or a status with these codes for the terminal event.
         origin : str, number or date, optional
