@@ -50,7 +50,12 @@ def check_loss(X, y, weights, tau, b):
 def run_python(code, *arguments, cwd=None, **environment):
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(
-        command, capture_output=True, encoding="utf-8", cwd=cwd, env=os.environ | environment, timeout=300
+        command,
+        capture_output=True,
+        encoding="utf-8",
+        cwd=cwd,
+        env=os.environ | environment,
+        timeout=300,
     )
 
 
