@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rqr_plugin.report.plots.events import plot_events
     from rqr_plugin.simulation.drawing import simulate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "DataError",

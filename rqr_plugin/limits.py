@@ -1,6 +1,6 @@
 """Sizes past which a request is a mistake, refused before any memory is set aside."""
 
-MAX_LEVELS = 999  # quantiles in one fit
+MAX_QUANTILES = 999  # quantiles in one fit
 MAX_COVARIATES = 200
 MAX_FORMULA_TERMS = 1_000  # at any stage of its expansion, since some may then be taken out
 MAX_FORMULA_PRODUCTS = 40_000  # formed by one operator, repeats included

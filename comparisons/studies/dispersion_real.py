@@ -12,9 +12,9 @@ from comparisons.support.common import options, record, repeat, verdict
 from rqr_plugin import RecurrentQuantileFitter
 from rqr_plugin.checks.dispersion import dispersion_range
 from rqr_plugin.checks.steady import steadiness
-from rqr_plugin.estimation.levels import CENTRAL
+from rqr_plugin.estimation.quantiles import CENTRAL
 from rqr_plugin.fitters.cross_validation import assign_folds
-from rqr_plugin.prediction.new_data import read_seen
+from rqr_plugin.prediction.new_data import read_new_histories
 from rqr_plugin.prediction.population import fitted_histories
 from rqr_plugin.prediction.time_range import TimeRange
 from rqr_plugin.report.answers import Answer, Withheld, answer_effects
@@ -67,7 +67,7 @@ def held_out(seed: int, name: str, k: int) -> pd.DataFrame:
     fold, parts = assign_folds(df, fit_args.get("id_col", "id"), None, k, seed), []
     for number in range(k):
         model = _fit_with_own_dispersion(df[fold != number], **fit_args)._model
-        seen = read_seen(TimeRange.of_model(model), df[fold == number])
+        seen = read_new_histories(TimeRange.of_model(model), df[fold == number])
         train, test = fitted_histories(model), seen.histories(model)
         columns = count_models(_with_deaths(train), _with_deaths(test))
         columns |= {"ours": test.log_likelihood(), "dispersion": model.settings.dispersion}

@@ -14,8 +14,8 @@ from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.checks.samples import Counts, all_counts, in_common_exposure, sampled
 from rqr_plugin.data.design.identifiability import groups
 from rqr_plugin.estimation.estimator import Estimate
-from rqr_plugin.estimation.levels import CENTRAL
 from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.quantiles import CENTRAL
 from rqr_plugin.estimation.risk.posterior import Posterior, prior_knots
 from rqr_plugin.estimation.risk.prior import Cells
 from rqr_plugin.estimation.solvers.problem import Solution

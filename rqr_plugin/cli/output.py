@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin import RecurrentQuantileFitter
-from rqr_plugin.estimation.levels import default_range
+from rqr_plugin.estimation.quantiles import default_range
 from rqr_plugin.exceptions import DataError, Notice, warn
 from rqr_plugin.files.writing import write_table
 from rqr_plugin.report.page.request import read_request

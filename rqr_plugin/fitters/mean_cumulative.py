@@ -113,7 +113,7 @@ class MeanCumulativeFitter(RecurrentFitter[_Fitted]):
             ``"drop"`` leaves out subjects with missing values, with a warning.
         terminal_col : str, optional
             The column that marks the row that ends in death, or another terminal event. It may be
-            the event column.
+            the event column, or hold the date of death and be blank for the living.
         terminal_coding : "binary" or list, default "binary"
             Whether that column is 0 or 1, or a status with these codes for the terminal event.
         origin : str, number or date, optional

@@ -152,7 +152,8 @@ class ProportionalIntensityFitter(RecurrentFitter[_Fitted]):
             Columns that change within a subject, each added as a term unless the formula has it.
         terminal_col : str, optional
             The column that marks the row that ends in death, or another terminal event. Follow-up
-            is censored there, so the rates are those among the living.
+            is censored there, so the rates are those among the living. It may be the event
+            column, or hold the date of death and be blank for the living.
         terminal_coding : "binary" or list, default "binary"
             Whether that column is 0 or 1, or a status with these codes for the terminal event.
         origin : str, number or date, optional

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.levels import averaging, between, interpolation
+from rqr_plugin.estimation.quantiles import averaging, between, interpolation
 from rqr_plugin.inference.intervals import standard_errors, wald
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.levels import interpolation
+from rqr_plugin.estimation.quantiles import interpolation
 from rqr_plugin.inference.intervals import standard_errors
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.fitting import at_dispersion

@@ -16,9 +16,9 @@ from rqr_plugin.model.frailty import frailty_score
 from rqr_plugin.model.study_design import StudyDesign
 from rqr_plugin.plugins.registry import AUTO, JOINT
 
-# Frailty counts as detectable if its test rejects at this level.
-FRAILTY_LEVEL = 0.01
-_LEAST_DEATHS = 15
+# Frailty counts as detectable if its test has a p-value below this.
+FRAILTY_ALPHA = 0.01
+LEAST_DEATHS = 15
 # The share of subjects whose follow-up an event ends, times the dispersion's distance from 1. In
 # simulated data, the intercept at tau = 0.9 was off by about 0.1 at 0.5, and by 0.5 at 0.9.
 _SOME_DOUBT, _TOO_MUCH_DOUBT = 0.25, 0.75
@@ -178,9 +178,9 @@ def choose_link(subjects: Subjects, dispersion: float) -> str:
             "are the more robust. The fit does not allow for that: its curves are those of "
             "subjects alive at their entry. If entry times differ much, add them to the formula."
         )
-    if deaths < _LEAST_DEATHS:
+    if deaths < LEAST_DEATHS:
         reason = f"there are only {deaths:g} terminal events"
-    elif frailty_score(subjects, dispersion)[1] > FRAILTY_LEVEL:
+    elif frailty_score(subjects, dispersion)[1] > FRAILTY_ALPHA:
         reason = "no frailty is detectable"
     if reason:
         warn(

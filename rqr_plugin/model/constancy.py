@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.levels import CENTRAL, DEFAULT_TAUS
+from rqr_plugin.estimation.quantiles import CENTRAL, DEFAULT_TAUS
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.estimation.solvers.equations import Equations
 from rqr_plugin.estimation.solvers.fixed_point import MOST_UNKNOWNS

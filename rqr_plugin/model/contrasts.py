@@ -53,7 +53,7 @@ def _parse(expression: str, names: Sequence[str]) -> tuple[Floats, float]:
         name = unknown.args[0]
         raise ValueError(
             f"There is no coefficient {name!r} for the contrast {expression!r}. The coefficients "
-            f"are {listed(names, 30)}. A reference level has none: its effect is 0."
+            f"are {listed(names, 30)}. A reference category has none: its effect is 0."
         ) from None
     except (FormulaicError, RuntimeError, ValueError, ZeroDivisionError):
         parsed = None

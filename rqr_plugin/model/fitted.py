@@ -54,12 +54,12 @@ class Model:
 
     @cached_property
     def reported(self) -> Ints:
-        """Where the levels that the user asked for lie in the grid."""
+        """Where the quantiles that the user asked for lie in the grid."""
         return self.settings.grid.searchsorted(self.settings.taus)
 
     @property
     def taus(self) -> Floats:
-        """The levels that the user asked for."""
+        """The quantiles that the user asked for."""
         return self.settings.taus
 
     @property
@@ -215,7 +215,7 @@ class Model:
 
     @cached_property
     def informative_range(self) -> tuple[float, float] | None:
-        """The levels that the counts can inform, or None if there are none."""
+        """The quantiles that the counts can inform, or None if there are none."""
         grid, weights, X = self.settings.grid, self.subjects.weights, self.subjects.design.X
         # A group without events has an arbitrary risk, which would drag the typical one down.
         follow_up = self.subjects.follow_up

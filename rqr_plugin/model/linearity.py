@@ -11,7 +11,7 @@ from lifelines.exceptions import ConvergenceError
 from scipy.special import ndtri
 
 from rqr_plugin.arrays import Floats, weighted_mean
-from rqr_plugin.estimation.levels import interpolation
+from rqr_plugin.estimation.quantiles import interpolation
 from rqr_plugin.estimation.solvers.methods import least_spread
 from rqr_plugin.estimation.solvers.terms import MapFunction
 from rqr_plugin.inference.bootstrap import Draw, Parameters, Refit
@@ -73,7 +73,7 @@ def doubts_from_replicates(
     centre = linear.mean(axis=0)
     linear, exact = (linear[: len(exact)] - centre) / errors, (exact - centre) / errors
 
-    # Pooled over levels, since four refits say little about any one of them.
+    # Pooled over quantiles, since four refits say little about any one of them.
     apart = np.sqrt(np.mean((exact - linear) ** 2, axis=(0, 1)))
     stretch = np.sum(exact * linear) / np.sum(linear**2)
     if apart.max() > _MOST_APART or not abs(stretch - 1) <= _MOST_STRETCH:
@@ -93,7 +93,7 @@ def _little_frailty(model: Model, draws: Floats) -> bool:
 
 
 def _reported(model: Model, replicates: Sequence[Parameters]) -> Floats:
-    """The curves at the levels 0.2 to 0.9, and the other effects: (replicates, levels, effects)."""
+    """The curves from τ = 0.2 to 0.9, and the other effects: (replicates, quantiles, effects)."""
     rows = interpolation(model.settings.grid, np.arange(2, 10) / 10)
     found = []
     for curves, baseline, terminal in replicates:

@@ -37,7 +37,7 @@ def _thinning(model: Model) -> Thinning:
     if not whole.linear:
         times = [model.some_times(_BAND_TIMES)] * model.subjects.follow_up.n_strata
         kept = Timeline.of(times, linear=False)
-    # Read just after each knot, so that the origin has the level before the first event.
+    # Read just after each knot, so that the origin has the value before the first event.
     after = kept.knots if kept.linear else np.nextafter(kept.knots, np.inf)
     return Thinning(kept, whole.locate(after, kept.strata))
 
@@ -70,7 +70,8 @@ def draw_replicates(
         if derivative is None or not estimator.direct:
             if insisted:
                 raise ValueError(
-                    'There are too many levels and covariates to linearise. Use resampling="refit".'
+                    "There are too many quantiles and covariates to linearise. "
+                    'Use resampling="refit".'
                 )
             doubt = "this fit cannot be differentiated" if large else ""
         elif insisted or large:

@@ -20,7 +20,7 @@ from rqr_plugin.exceptions import DataError, choose
 class Settings:
     """As the fitter's arguments, with every automatic choice made.
 
-    ``taus`` are the levels reported and ``grid`` those fitted, which include them.
+    ``taus`` are the quantiles reported and ``grid`` those fitted, which include them.
     """
 
     taus: Floats
@@ -108,13 +108,13 @@ def seed_from(random_state: Any) -> int:
 
 def check_size(settings: Settings, shape: tuple[int, ...], on_grid: bool) -> None:
     """Refuse a fit whose draws or grid would not fit in memory."""
-    (n, p), levels = shape, len(settings.grid)
-    if settings.n_bootstrap * levels * p > limits.MAX_STORED_DRAWS:
+    (n, p), n_taus = shape, len(settings.grid)
+    if settings.n_bootstrap * n_taus * p > limits.MAX_STORED_DRAWS:
         raise DataError(
             f"The bootstrap would keep more than {limits.MAX_STORED_DRAWS:,} numbers, the limit. "
-            "Lower n_bootstrap or the number of levels."
+            "Lower n_bootstrap or the number of quantiles."
         )
-    if on_grid and n * settings.options.get("grid_size", levels) * p > limits.MAX_GRID_VALUES:
+    if on_grid and n * settings.options.get("grid_size", n_taus) * p > limits.MAX_GRID_VALUES:
         raise DataError(
             f"The grid would have more than {limits.MAX_GRID_VALUES:,} values, the limit. "
             'Use solver="newton", which needs none, or a smaller grid_size.'
@@ -125,17 +125,17 @@ def initial_curves(point: Any, names: list[str], settings: Settings) -> Floats:
     """The user's starting point as curves on the fitted grid, in the data's units."""
     if isinstance(point, pd.DataFrame) and set(point.columns) == set(names):
         point = point[names]
-    p, levels = len(names), len(settings.taus)
+    p, n_taus = len(names), len(settings.taus)
     try:
         values = np.array(point, dtype=float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
-    if values.shape not in ((p,), (levels * p,), (levels, p)) or not np.isfinite(values).all():
+    if values.shape not in ((p,), (n_taus * p,), (n_taus, p)) or not np.isfinite(values).all():
         raise ValueError(
-            f'initial_point must be "naive", or finite numbers of shape ({p},) or ({levels}, {p}) '
+            f'initial_point must be "naive", or finite numbers of shape ({p},) or ({n_taus}, {p}) '
             "with the intercept first."
         )
-    values = np.broadcast_to(values.reshape(-1, p), (levels, p))
+    values = np.broadcast_to(values.reshape(-1, p), (n_taus, p))
     curves = np.column_stack([np.interp(settings.grid, settings.taus, curve) for curve in values.T])
     if not np.ptp(curves, axis=0).any():
         # Flat curves are a prior with no spread, which no count can move.

@@ -100,7 +100,7 @@ def _read_records(
         faults,
         # The proportional fitter's formula may name time-varying covariates.
         may_vary=any(each.formula is not None for each in subjects.varying),
-        labels={name for each in designs for name in each.levels},
+        labels={name for each in designs for name in each.categories},
         origins=known,
     )
     faults.raise_if_any()
@@ -265,6 +265,3 @@ def _path_subjects(given: NewHistories, path: pd.DataFrame) -> tuple[pd.DataFram
     faults.add("path has subjects with no history", "Check their ids.", row_subjects.ids[place < 0])
     faults.raise_if_any()
     return path, RowSubjects(place[row_subjects.codes], given.ids)
-
-
-read_seen = read_new_histories

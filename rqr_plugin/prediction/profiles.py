@@ -57,7 +57,7 @@ def read_covariates(subjects: Subjects, df: pd.DataFrame | pd.Series) -> tuple[p
         faults = Faults()
         table = {
             name: read_covariate(
-                Column(df[name]), row_subjects, _ONE_VALUE, faults, labels=name in design.levels
+                Column(df[name]), row_subjects, _ONE_VALUE, faults, labels=name in design.categories
             )
             for name in design.table.columns
             if faults.require(df, name, "a covariate of the fit")

@@ -7,9 +7,9 @@ import numpy as np
 
 from rqr_plugin.arrays import Floats, Ints, chunks
 from rqr_plugin.estimation.exposure.follow_up import FollowUp
-from rqr_plugin.estimation.levels import interpolation
 from rqr_plugin.estimation.likelihood.evidence import Evidence
 from rqr_plugin.estimation.likelihood.survival import Survival
+from rqr_plugin.estimation.quantiles import interpolation
 from rqr_plugin.estimation.risk.posterior import (
     MixedPosterior,
     Posterior,

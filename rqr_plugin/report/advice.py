@@ -10,7 +10,7 @@ from rqr_plugin.checks.results import COUNTS, CROSSED, FOLLOW_UP, SHAPE, STEADY,
 from rqr_plugin.checks.steady import DRIFT
 from rqr_plugin.data.design.matrix import Design
 from rqr_plugin.model.cautions import ceiling_note
-from rqr_plugin.model.choices import _LEAST_DEATHS
+from rqr_plugin.model.choices import LEAST_DEATHS
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.plugins.registry import JOINT
 from rqr_plugin.report.steady_risk import steady_risk_advice
@@ -125,13 +125,13 @@ def _follow_up(found: CheckResults, model: Model, flagged: bool) -> str:
 def _declaring_exits(found: CheckResults, model: Model) -> str:
     """How to declare the exits as terminal events, unless their link could not be estimated."""
     if not allows_for_terminal_events(model):
-        if found.leaving.leavers < _LEAST_DEATHS:
+        if found.leaving.leavers < LEAST_DEATHS:
             return (
                 f"Only {found.leaving.leavers:g} subjects leave early, too few for the model to "
                 "allow for: fit without them too, to see how much they matter."
             )
         died = model.subjects.copies @ model.subjects.follow_up.died
-        if not model.shows_frailty or (model.settings.unlinked and died >= _LEAST_DEATHS):
+        if not model.shows_frailty or (model.settings.unlinked and died >= LEAST_DEATHS):
             return "The counts show too little frailty for the model to allow for that."
     if model.terminal is None:
         return (

@@ -22,7 +22,7 @@ def comparison_table(
     The difference is ``compared − reference``, and ``p`` tests it against 0. The ratio's
     interval is normal on the log scale. An error that is NaN gives NaN for what rests on it.
     """
-    level, difference = confidence(alpha), compared - reference
+    percent, difference = confidence(alpha), compared - reference
     lower, upper = normal(difference, difference_errors, alpha)
     with np.errstate(all="ignore"):
         ratio = compared / reference
@@ -33,11 +33,11 @@ def comparison_table(
         "compared": compared,
         "difference": difference,
         "se(difference)": difference_errors,
-        f"difference lower {level}": lower,
-        f"difference upper {level}": upper,
+        f"difference lower {percent}": lower,
+        f"difference upper {percent}": upper,
         "ratio": ratio,
-        f"ratio lower {level}": ratio_lower,
-        f"ratio upper {level}": ratio_upper,
+        f"ratio lower {percent}": ratio_lower,
+        f"ratio upper {percent}": ratio_upper,
         "p": p,
     }
     return pd.DataFrame(columns, index)

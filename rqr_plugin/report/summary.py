@@ -22,7 +22,7 @@ _TOTALS_DIFFER = 0.15  # as a share of the events observed
 
 
 def data_facts(subjects: Subjects) -> dict[str, Any]:
-    """The size of the data, and the reference levels."""
+    """The size of the data, and the reference categories."""
     weights, counts = subjects.copies, subjects.follow_up.counts
     n, events = weights.sum(), weights @ counts
     facts = {
@@ -45,7 +45,7 @@ def data_facts(subjects: Subjects) -> dict[str, Any]:
         facts["clusters"] = f"{subjects.clusters.max() + 1:,}, by {subjects.schema.cluster_col}"
     if references := subjects.design.references():
         facts["reference levels"] = ", ".join(
-            f"{name}: {level}" for name, level in references.items()
+            f"{name}: {category}" for name, category in references.items()
         )
     return facts
 
@@ -118,7 +118,7 @@ def totals_note(model: Model) -> str:
             model.settings.method in ("naive", "paper")
         ),
         f"2% of the subjects have {share:.0%} of the events, and a mean depends on that tail, "
-        "which lies beyond the fitted levels": share > 0.15,
+        "which lies beyond the fitted quantiles": share > 0.15,
         "few subjects have repeated events, so the spread of risk is poorly known": (
             weights @ (counts > 1) < 50
         ),
@@ -137,10 +137,10 @@ def totals_note(model: Model) -> str:
 
 
 def informative_note(model: Model) -> str:
-    """The range of levels that the data can inform, as a sentence."""
+    """The range of quantiles that the data can inform, as a sentence."""
     if model.informative_range is None:
         return (
-            "These data inform no level well: there are too few subjects, or too few events a "
+            "These data inform no quantile well: there are too few subjects, or too few events a "
             "subject. The curves are mostly extrapolation."
         )
     lower, upper = model.informative_range
@@ -151,7 +151,7 @@ def informative_note(model: Model) -> str:
 
 
 def fit_notes(model: Model, shown: tuple[float, float]) -> list[str]:
-    """Cautions for a table that runs over the levels ``shown``."""
+    """Cautions for a table that runs over the quantiles ``shown``."""
     notes, informed, settings = [], model.informative_range, model.settings
     if informed is None or informed[0] > shown[0] or informed[1] < shown[1]:
         notes.append(informative_note(model))

@@ -17,7 +17,7 @@ def confidence(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 
 
-def level_index(taus: Floats, names: pd.Index) -> pd.MultiIndex:
+def quantile_index(taus: Floats, names: pd.Index) -> pd.MultiIndex:
     """The labels (``tau``, ``covariate``) of flattened curves."""
     # Built from codes, so that the index counts as sorted with the intercept first.
     codes = np.divmod(np.arange(len(taus) * len(names)), len(names))
@@ -26,9 +26,9 @@ def level_index(taus: Floats, names: pd.Index) -> pd.MultiIndex:
 
 def bounds_table(lower: Floats, upper: Floats, index: pd.Index, alpha: float) -> pd.DataFrame:
     """Intervals, with the columns of lifelines' ``confidence_intervals_``."""
-    level = confidence(alpha)
+    percent = confidence(alpha)
     return pd.DataFrame(
-        {f"{level} lower-bound": lower.ravel(), f"{level} upper-bound": upper.ravel()}, index
+        {f"{percent} lower-bound": lower.ravel(), f"{percent} upper-bound": upper.ravel()}, index
     )
 
 
@@ -45,7 +45,7 @@ def wald_table(
 
     ``bounds`` and ``z`` replace those that follow from the estimates and their errors.
     """
-    level = confidence(alpha)
+    percent = confidence(alpha)
     lower, upper = bounds or normal(estimate, errors, alpha)
     with np.errstate(all="ignore"):
         z = estimate / errors if z is None else z
@@ -54,10 +54,10 @@ def wald_table(
             "coef": estimate,
             "exp(coef)": np.exp(estimate),
             "se(coef)": errors,
-            f"coef lower {level}": lower,
-            f"coef upper {level}": upper,
-            f"exp(coef) lower {level}": np.exp(lower),
-            f"exp(coef) upper {level}": np.exp(upper),
+            f"coef lower {percent}": lower,
+            f"coef upper {percent}": upper,
+            f"exp(coef) lower {percent}": np.exp(lower),
+            f"exp(coef) upper {percent}": np.exp(upper),
             "cmp to": np.zeros(len(z)),
             "z": z,
             "p": np.exp(log_p),
@@ -68,8 +68,8 @@ def wald_table(
 
 def brief_columns(alpha: float) -> list[str]:
     """The columns of a summary that fit on one line."""
-    level = confidence(alpha)
-    return ["coef", "exp(coef)", "se(coef)", f"coef lower {level}", f"coef upper {level}", "p"]
+    percent = confidence(alpha)
+    return ["coef", "exp(coef)", "se(coef)", f"coef lower {percent}", f"coef upper {percent}", "p"]
 
 
 class TestResult(StatisticalResult):

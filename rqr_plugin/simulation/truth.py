@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rqr_plugin.estimation.levels import as_levels
+from rqr_plugin.estimation.quantiles import as_taus
 from rqr_plugin.simulation.designs import Curves
 from rqr_plugin.simulation.request import evaluate
 
@@ -43,7 +43,7 @@ class Truth:
         pandas.DataFrame
             One row a quantile, one column a covariate, ``Intercept`` first.
         """
-        quantiles = as_levels(taus)
+        quantiles = as_taus(taus)
         values = evaluate(self._curves, quantiles, len(self._names))
         return pd.DataFrame(
             values, pd.Index(quantiles, name="tau"), pd.Index(self._names, name="covariate")

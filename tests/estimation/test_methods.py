@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from comparisons.support.designs import draw, from_times
 from helpers import assert_same_curves, point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
-from rqr_plugin.estimation.levels import DEFAULT_TAUS
+from rqr_plugin.estimation.quantiles import DEFAULT_TAUS
 from rqr_plugin.estimation.risk.smoothing import smoother
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from rqr_plugin.estimation.levels import DEFAULT_TAUS
 from rqr_plugin.estimation.likelihood.evidence import Evidence
+from rqr_plugin.estimation.quantiles import DEFAULT_TAUS
 from rqr_plugin.estimation.risk.posterior import Posterior, prior_knots
 from rqr_plugin.estimation.risk.prior import paper_cells, tailed_cells
 

@@ -15,7 +15,7 @@ from comparisons.studies import dispersion_real
 from comparisons.studies.dispersion import Case
 from helpers import point_fit
 from rqr_plugin import RecurrentQuantileFitter, simulate
-from rqr_plugin.estimation.levels import DEFAULT_TAUS
+from rqr_plugin.estimation.quantiles import DEFAULT_TAUS
 from rqr_plugin.inference import constancy
 from rqr_plugin.report.answers import Answer, Withheld, answer_effects
 

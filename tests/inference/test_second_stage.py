@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from comparisons.support.designs import draw
 from helpers import point_fit
 from rqr_plugin import ProportionalIntensityFitter, RecurrentQuantileFitter, simulate
-from rqr_plugin.estimation.levels import DEFAULT_TAUS
+from rqr_plugin.estimation.quantiles import DEFAULT_TAUS
 from rqr_plugin.inference import constancy
 
 

@@ -19,7 +19,7 @@ def check_rank(design: Design, faults: Faults) -> None:
     columns, names = design.X.T[1:].copy(), design.names[1:]
     low, high = columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)
     flat = high - low <= 1e-12 * np.maximum(high, -low)
-    single = [str(name) for name, categories in design.levels.items() if len(categories) == 1]
+    single = [str(name) for name, categories in design.categories.items() if len(categories) == 1]
     constant = [*single, *np.array(names)[flat].tolist()]
     # A constant's products with other terms fail for the same reason.
     sound = np.array([not {*name.split(":")} & {*constant} for name in names], dtype=bool)
@@ -62,7 +62,7 @@ def _report_collinear(columns: Floats, names: list[str], faults: Faults) -> None
 def groups(design: Design) -> dict[str, Bools]:
     """The groups of subjects that have a risk of their own in the model, by description."""
     found: dict[str, Bools] = {}
-    for name, categories in design.levels.items():
+    for name, categories in design.categories.items():
         codes = categories.get_indexer(pd.Index(design.table[name]))
         found |= {f"{name} = {category}": codes == code for code, category in enumerate(categories)}
     coded = {members.tobytes() for members in found.values()}

@@ -38,20 +38,22 @@ class Design:
         coded = set() if formula is None else formulas.categorical_variables(formula)
         columns: dict[Hashable, Any] = {}
         # The categories of each categorical covariate.
-        self.levels: dict[Hashable, pd.Index] = {}
+        self.categories: dict[Hashable, pd.Index] = {}
         for name, column in table.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 column = column.cat.remove_unused_categories()
-                self.levels[name] = column.cat.categories
+                self.categories[name] = column.cat.categories
             elif name in coded:
                 # Whole numbers, so that a column is called x[T.2] and not x[T.2.0].
                 column = column.astype(np.int64) if (column % 1 == 0).all() else column
-                self.levels[name] = pd.Index(np.unique(column))
+                self.categories[name] = pd.Index(np.unique(column))
             columns[name] = column.array
         self.table = pd.DataFrame(columns, index=table.index)
 
         if formula is None:
-            refuse_too_many({str(name): len(self.levels.get(name, "..")) - 1 for name in columns})
+            refuse_too_many(
+                {str(name): len(self.categories.get(name, "..")) - 1 for name in columns}
+            )
         else:
             with evaluating(formula):
                 refuse_too_many(widths(formula, self.table))
@@ -61,7 +63,7 @@ class Design:
     def references(self) -> dict[Hashable, Any]:
         """The reference category that each dummy-coded covariate is compared with."""
         found = {}
-        for name, categories in self.levels.items():
+        for name, categories in self.categories.items():
             own = [column for column in self.names if str(name) in column]
             absent = [v for v in categories if not any(f"[T.{v}]" in column for column in own)]
             if len(absent) == 1:
@@ -74,7 +76,7 @@ class Design:
         for name, column in self.table.items():
             totals = pd.Series(weights).groupby(column.to_numpy()).sum()
             middle = totals.cumsum() >= weights.sum() / 2
-            values[name] = totals.idxmax() if name in self.levels else middle.idxmax()
+            values[name] = totals.idxmax() if name in self.categories else middle.idxmax()
         return values
 
     def apply(self, df: pd.DataFrame) -> Floats:
@@ -127,10 +129,10 @@ class Design:
             "Fill them in, or leave those subjects out.",
             subjects.ids_of(missing),
         )
-        if name not in self.levels:
+        if name not in self.categories:
             return values
 
-        categories = self.levels[name]
+        categories = self.categories[name]
         given = pd.Index(np.asarray(values))
         positions = categories.get_indexer(given)
         positions = np.where(positions < 0, _positions_by_text(categories, given), positions)
@@ -167,10 +169,10 @@ class Design:
         # Not through formulaic, which would evaluate the column names as Python.
         names, columns = ["Intercept"], [np.ones(len(table))]
         for name, column in table.items():
-            if name in self.levels:
+            if name in self.categories:
                 codes = column.cat.codes.to_numpy()
-                names += [f"{name}[T.{category}]" for category in self.levels[name][1:]]
-                columns += [1.0 * (codes == code) for code in range(1, len(self.levels[name]))]
+                names += [f"{name}[T.{category}]" for category in self.categories[name][1:]]
+                columns += [1.0 * (codes == code) for code in range(1, len(self.categories[name]))]
             else:
                 names.append(str(name))
                 columns.append(column.to_numpy(dtype=float))

@@ -67,7 +67,7 @@ class Timeline:
 def step_knots(origin: float, times: Floats) -> Floats:
     """Knots for a step function that is 0 at ``origin`` and may rise just after it.
 
-    Its values are 0, its level before the first of ``times``, and its level at each.
+    Its values are 0, its value before the first of ``times``, and its value at each.
     """
     after = min(np.nextafter(origin, np.inf), times[0])
     return np.concatenate([[np.nextafter(origin, -np.inf), after], times])

@@ -51,16 +51,16 @@ class System(NamedTuple):
 @helper
 def _smooth(system: System, raw: Floats, image: Floats) -> None:
     """As `Smoother.apply`."""
-    levels, p = raw.shape
-    curves, centred = np.zeros((p, levels)), np.zeros(p)
+    n_taus, p = raw.shape
+    curves, centred = np.zeros((p, n_taus)), np.zeros(p)
     for j in range(p):
         curve = curves[j]
-        for other in range(levels):
+        for other in range(n_taus):
             weights, value = system.smooth[other], raw[other, j]
-            centred[j] += value / levels
-            for k in range(levels):
+            centred[j] += value / n_taus
+            for k in range(n_taus):
                 curve[k] += weights[k] * value
-    for k in range(levels):
+    for k in range(n_taus):
         for i in range(p):
             image[k * p + i] = curves[i, k]
             for j in range(len(system.flat)):
@@ -84,7 +84,7 @@ def iterate(
     as many threads as it likes, and calls again.
     """
     blocks, curves, change = system.blocks, system.curves, system.change
-    (levels, p), status, progress = curves.shape, iteration.status, search.progress
+    (n_taus, p), status, progress = curves.shape, iteration.status, search.progress
     image, size = np.zeros(len(point)), curves.size
     while True:
         if progress[ACTIVE]:
@@ -96,7 +96,7 @@ def iterate(
                 return UNSOLVED
             if progress[ACTIVE] == 0:
                 _smooth(system, search.solution, image)
-                for k in range(levels):
+                for k in range(n_taus):
                     for j in range(p):
                         change[k, j] = search.solution[k, j] - curves[k, j]
                 if rates is not None:
@@ -106,7 +106,7 @@ def iterate(
         if progress[ACTIVE] == 0:
             if status[MOVED] < tolerance or status[STEPS] >= last_step:
                 return STOPPED
-            for k in range(levels):
+            for k in range(n_taus):
                 for j in range(p):
                     curves[k, j] = point[k * p + j]
                     search.solution[k, j] = curves[k, j] + change[k, j]

@@ -18,7 +18,7 @@ class Cells(NamedTuple):
     """What the priors of all subjects share. Cell j ends at knot j; cell 0 starts at risk 0."""
 
     masses: Floats  # (knots,)
-    least_gaps: Floats  # (levels,): how far each knot lies above the one before, at least
+    least_gaps: Floats  # (quantiles,): how far each knot lies above the one before, at least
     falls: Floats  # (knots in one tail,)
     lower_reach: int  # the lower tail's scale is the width of this many cells,
     lower_divisor: float  # divided by this
@@ -30,10 +30,10 @@ class Cells(NamedTuple):
 @helper
 def place_knots(x: Floats, first_row: int, curves: Floats, cells: Cells, knots: Floats) -> None:
     """Fill ``knots`` with the sorted log-risk knots of the eight subjects at ``first_row``."""
-    levels, p = curves.shape
+    n_taus, p = curves.shape
     low = len(cells.falls)
-    high = low + levels - 1
-    for k in range(levels):
+    high = low + n_taus - 1
+    for k in range(n_taus):
         knot = spread(0.0)
         for j in range(p):
             knot = knot + load(x, first_row + j) * curves[k, j]
@@ -49,13 +49,13 @@ def place_knots(x: Floats, first_row: int, curves: Floats, cells: Cells, knots: 
     # Widen the cells that are too narrow, then move all knots back to keep their mean.
     previous = load(knots, low)
     added = moved = spread(0.0)
-    for k in range(1, levels):
+    for k in range(1, n_taus):
         knot = load(knots, low + k)
         added = added + maximum(cells.least_gaps[k] - (knot - previous), 0.0)
         moved = moved + added
         store(knots, low + k, knot + added)
         previous = knot
-    moved = moved / levels
+    moved = moved / n_taus
     for at in range(low, high + 1):
         store(knots, at, load(knots, at) - moved)
 

@@ -102,13 +102,13 @@ def _in_knots(
     reach: Floats,
     out: Floats,
 ) -> None:
-    """Fill ``out`` (knots, levels + 3) with one subject's derivatives of Fₖ, R, A and V.
+    """Fill ``out`` (knots, quantiles + 3) with one subject's derivatives of Fₖ, R, A and V.
 
     For a knot j clear of the cell that holds the point, ∂Fₖ = (1[j is below] − Fₖ)·∂ΣM / ΣM.
     """
-    size, levels = out.shape[0], out.shape[1] - MEANS
+    size, n_taus = out.shape[0], out.shape[1] - MEANS
     cell = 0
-    for k in range(levels):
+    for k in range(n_taus):
         point = points[k * WIDTH + lane]
         while cell > 0 and point <= work.knots[(cell - 1) * WIDTH + lane]:
             cell -= 1
@@ -117,11 +117,11 @@ def _in_knots(
         reach[0, k], reach[1, k] = cell - 1, cdf[k * WIDTH + lane]
     for j in range(size):
         total = terms[(j * _TERMS + _TOTAL) * WIDTH + lane]
-        for k in range(levels):
+        for k in range(n_taus):
             out[j, k] = total * ((1.0 if j < reach[0, k] else 0.0) - reach[1, k])
         for mean in range(MEANS):
-            out[j, levels + mean] = terms[(j * _TERMS + _FIRST_MEAN + mean) * WIDTH + lane]
-    for k in range(levels):
+            out[j, n_taus + mean] = terms[(j * _TERMS + _FIRST_MEAN + mean) * WIDTH + lane]
+    for k in range(n_taus):
         cell = int(reach[0, k]) + 1
         at, under = cell * _TERMS * WIDTH + lane, (cell - 1) * WIDTH + lane
         if cell > 0:
@@ -146,8 +146,8 @@ def _in_quantiles(
     rows: Floats, cells: Cells, capped: bool, quantiles: Floats, order: Ints, out: Floats
 ) -> None:
     """Carry derivatives in the knots back through ``place_knots`` to the fitted ``quantiles``."""
-    levels, low = len(quantiles), len(cells.falls)
-    high = low + levels - 1
+    n_taus, low = len(quantiles), len(cells.falls)
+    high = low + n_taus - 1
     for j in range(low):
         down = cells.falls[j] / cells.lower_divisor
         up = 0.0 if capped else cells.falls[j] / cells.upper_divisor
@@ -156,14 +156,14 @@ def _in_quantiles(
         _add_row(rows, high, high + 1 + j, 1 + up)
         _add_row(rows, high - cells.upper_reach, high + 1 + j, -up)
 
-    for k in range(levels):
+    for k in range(n_taus):
         at = k
         while at > 0 and quantiles[k] < quantiles[order[at - 1]]:
             order[at] = order[at - 1]
             at -= 1
         order[at] = k
     widened = False
-    for k in range(levels):
+    for k in range(n_taus):
         target, source = out[order[k]], rows[low + k]
         for term in range(len(target)):
             target[term] = source[term]
@@ -174,9 +174,9 @@ def _in_quantiles(
     # Widening gap k lifts every knot from k on, and then lowers all to keep their mean.
     for k in range(high - 1, low - 1, -1):
         _add_row(rows, k, k + 1, 1.0)
-    for k in range(1, levels):
+    for k in range(1, n_taus):
         if quantiles[order[k]] - quantiles[order[k - 1]] < cells.least_gaps[k]:
-            _add_row(rows, low + k, low, (k - levels) / levels)
+            _add_row(rows, low + k, low, (k - n_taus) / n_taus)
             lower, upper, source = out[order[k - 1]], out[order[k]], rows[low + k]
             for term in range(len(source)):
                 lower[term] += source[term]
@@ -194,37 +194,37 @@ def sweep(
 ) -> None:
     """Fill ``values`` (blocks, rows, 8) with Fₖ, the `posterior_means` and the densities at x'bₖ.
 
-    Unless it is empty, fill ``slopes`` (subjects, levels, levels + 3) with the derivatives of
+    Unless it is empty, fill ``slopes`` (subjects, quantiles, quantiles + 3) with the derivatives of
     those terms in each of the prior's fitted quantiles. Row k of ``trials`` is bₖ.
     """
-    levels = len(trials)
-    x, size, top = blocks.x, len(cells.masses), len(cells.falls) + levels - 1
+    n_taus = len(trials)
+    x, size, top = blocks.x, len(cells.masses), len(cells.falls) + n_taus - 1
     points, cdf, density, fitted = (
-        scratch(levels),
-        scratch(levels),
-        scratch(levels),
-        scratch(levels),
+        scratch(n_taus),
+        scratch(n_taus),
+        scratch(n_taus),
+        scratch(n_taus),
     )
     work, own = view(scratch(room_for(size)), size), scratch(ALL_MEANS)
-    terms, rows = scratch(size * _TERMS), np.zeros((size, levels + MEANS))
-    reach, order = np.zeros((3, levels)), np.zeros(levels, np.int64)
+    terms, rows = scratch(size * _TERMS), np.zeros((size, n_taus + MEANS))
+    reach, order = np.zeros((3, n_taus)), np.zeros(n_taus, np.int64)
     for block in range(len(x)):
         build(blocks, block, curves, cells, work)
         fitted_values(x, block, trials, points)
-        read(blocks, block, work, size, levels, points, cdf, density)
+        read(blocks, block, work, size, n_taus, points, cdf, density)
         posterior_means(blocks, block, work, cells, own)
-        at = (2 * levels + ALL_MEANS) * block
-        for k in range(levels):
+        at = (2 * n_taus + ALL_MEANS) * block
+        for k in range(n_taus):
             store(values, at + k, load(cdf, k))
-            store(values, at + levels + ALL_MEANS + k, load(density, k))
+            store(values, at + n_taus + ALL_MEANS + k, load(density, k))
         for mean in range(ALL_MEANS):
-            store(values, at + levels + mean, load(own, mean))
+            store(values, at + n_taus + mean, load(own, mean))
         if len(slopes):
             _cell_terms(blocks, block, work, cells, own, terms)
             fitted_values(x, block, curves, fitted)
             for lane in range(WIDTH):
                 _in_knots(work, terms, lane, points, cdf, reach, rows)
-                for k in range(levels):
+                for k in range(n_taus):
                     reach[2, k] = fitted[k * WIDTH + lane]
                 rise = work.knots[top * WIDTH + lane]
                 rise -= work.knots[(top - cells.upper_reach) * WIDTH + lane]

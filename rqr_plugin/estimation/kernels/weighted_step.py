@@ -1,7 +1,7 @@
 """The exact weighted step, the paper's Step 3: solve Σ xᵢ{Fᵢ(xᵢ'b) − τ} = 0, its (10), at every τ.
 
-The left side is the gradient of a convex function. All levels share each pass over the
-subjects, and a level leaves the passes once it is solved.
+The left side is the gradient of a convex function. All quantiles share each pass over the
+subjects, and a quantile leaves the passes once it is solved.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ _GROUP = 8
 _MAX_PASSES = 5000
 _LONGEST_STEP = 1.0
 
-# A level's line search: its length so far, the slope where it began, the lengths known to be
+# A quantile's line search: its length so far, the slope where it began, the lengths known to be
 # too short and too long, and the smallest gradient seen.
 _LENGTH, _SLOPE, _SHORT, _LONG, _BEST = range(5)
 # How many quantiles are still unsolved, how many passes have been made, and whether the next
@@ -56,15 +56,15 @@ class Search(NamedTuple):
 
 def new_search(guess: Floats) -> Search:
     """A search that has not begun, with a copy of this first guess."""
-    (levels, p), solution = guess.shape, np.array(guess, dtype=float, order="C")
+    (n_taus, p), solution = guess.shape, np.array(guess, dtype=float, order="C")
     return Search(
         solution,
-        np.zeros((levels, p)),
-        np.zeros((levels, 5)),
-        np.zeros(levels, dtype=np.int64),
-        np.zeros((levels, p)),
-        np.zeros((levels, p + p * (p + 1) // 2)),
-        np.zeros((levels, p * (p + 1) // 2)),
+        np.zeros((n_taus, p)),
+        np.zeros((n_taus, 5)),
+        np.zeros(n_taus, dtype=np.int64),
+        np.zeros((n_taus, p)),
+        np.zeros((n_taus, p + p * (p + 1) // 2)),
+        np.zeros((n_taus, p * (p + 1) // 2)),
         np.zeros(3, dtype=np.int64),
     )
 
@@ -73,7 +73,7 @@ def allocate(blocks: Blocks, cells: Cells, most: int = _KEPT_BLOCKS) -> Floats:
     """Room for the posteriors of the first blocks, a row each. The others share the last row.
 
     Only as many as fit in the processor's cache are kept between passes. The rest are built
-    again, so memory does not grow with subjects times levels.
+    again, so memory does not grow with subjects times quantiles.
     """
     row = WIDTH * room_for.py_func(len(cells.masses))  # type: ignore[attr-defined]
     shape = (min(len(blocks.x), most), row)
@@ -184,14 +184,14 @@ def _next_length(lines: Floats, k: int, slope: float) -> float:
 @helper
 def begin_search(search: Search) -> None:
     """Start from ``search.solution``, with every quantile unsolved."""
-    levels, p = search.solution.shape
-    for k in range(levels):
+    n_taus, p = search.solution.shape
+    for k in range(n_taus):
         search.quantiles[k] = k
         search.lines[k, _LENGTH], search.lines[k, _SLOPE] = 0.0, 0.0
         search.lines[k, _BEST] = np.inf
         for j in range(p):
             search.trials[k, j], search.directions[k, j] = search.solution[k, j], 0.0
-    search.progress[ACTIVE], search.progress[PASSES] = levels, 0
+    search.progress[ACTIVE], search.progress[PASSES] = n_taus, 0
 
 
 @helper
@@ -267,7 +267,7 @@ def newton_step(
 
 
 def require_solved(unsolved: int) -> None:
-    """Raise if `newton_step` left any level unsolved."""
+    """Raise if `newton_step` left any quantile unsolved."""
     if unsolved:
         raise ConvergenceError(
             f"The weighted step could not be solved at {unsolved} quantiles. Look for a group with "

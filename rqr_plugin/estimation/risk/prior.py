@@ -35,8 +35,8 @@ def tailed_cells(taus: Floats, least_spread: float = 0.0, *, far: bool = False) 
 
 # Every replicate of a fit asks for the same ones.
 @lru_cache(maxsize=4)
-def _unit_cells(levels: bytes, far: bool) -> Cells:
-    taus = np.frombuffer(levels)
+def _unit_cells(grid_bytes: bytes, far: bool) -> Cells:
+    taus = np.frombuffer(grid_bytes)
     falls = _PREDICTION_FALLS if far else _FITTING_FALLS
     shares = -np.diff(np.exp(-falls), prepend=1.0)
     masses = np.concatenate(

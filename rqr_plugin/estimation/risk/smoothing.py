@@ -1,4 +1,4 @@
-"""Local linear smoothing of the coefficient curves in z, the normal quantile of the level."""
+"""Local linear smoothing of the coefficient curves in z = Φ⁻¹(τ)."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -24,8 +24,8 @@ def smoother(taus: Floats, bandwidth: float) -> Floats:
 
 # Every replicate of a fit asks for the same one.
 @lru_cache(maxsize=4)
-def _smoother(levels: bytes, bandwidth: float) -> Floats:
-    taus = np.frombuffer(levels)
+def _smoother(grid_bytes: bytes, bandwidth: float) -> Floats:
+    taus = np.frombuffer(grid_bytes)
     if bandwidth == 0:
         return np.eye(len(taus))
     z = ndtri(taus)
@@ -42,14 +42,14 @@ class Smoother:
     """The linear map S from raw curves to smooth ones.
 
     ``flat`` projects coefficients onto the contrasts, if any, that are replaced by their mean
-    over the levels. That is how a null hypothesis of constant effects is fitted.
+    over the quantiles. That is how a null hypothesis of constant effects is fitted.
     """
 
     matrix: Floats
     flat: Floats | None = None
 
     def apply(self, raw: Floats) -> Floats:
-        """S·b, for curves shaped (levels, covariates, ...)."""
+        """S·b, for curves shaped (quantiles, covariates, ...)."""
         smooth = (self.matrix @ raw.reshape(len(raw), -1)).reshape(raw.shape)
         if self.flat is None:
             return smooth

@@ -1,7 +1,7 @@
 """The derivative of the plain iteration.
 
 One plain step takes u to T(u). Let G be the equations' left sides, and P their derivative with
-the posteriors held fixed: for the curves, each level's H = Σ wᵢ xᵢxᵢ'·fᵢ(xᵢ'bₖ). A small change
+the posteriors held fixed: for the curves, each quantile's H = Σ wᵢ xᵢxᵢ'·fᵢ(xᵢ'bₖ). A small change
 dG moves T(u) by −S·P⁻¹·dG. So with J the derivative of G through the prior, I − ∂T/∂u is
 I + S·H⁻¹·J for the curves alone. Its inverse turns a plain step into Newton's, and a change in
 the data into the change in the fixed point.
@@ -92,15 +92,15 @@ class Derivative:
 
         It has a column for each row of ``weights``, which has a weight for every subject.
         """
-        (rows, member), levels = self.equations.merged, len(self.raw)
+        (rows, member), n_taus = self.equations.merged, len(self.raw)
         if len(rows) < len(member):
             weights = np.array([np.bincount(member, row, len(rows)) for row in weights])
-        X, curves = self._distinct_X, np.zeros((len(weights) * self.raw.shape[1], levels))
+        X, curves = self._distinct_X, np.zeros((len(weights) * self.raw.shape[1], n_taus))
         for part in chunks(len(rows), 4096):
             scaled = np.multiply(weights[:, None, part], X[:, part], dtype=values.dtype)
-            curves += scaled.reshape(len(curves), -1) @ values[part, :levels]
-        curves = curves.reshape(len(weights), -1, levels).transpose(2, 1, 0)
-        rates = [part.T @ (weights * values[:, levels + k]).T for k, part in enumerate(self._enter)]
+            curves += scaled.reshape(len(curves), -1) @ values[part, :n_taus]
+        curves = curves.reshape(len(weights), -1, n_taus).transpose(2, 1, 0)
+        rates = [part.T @ (weights * values[:, n_taus + k]).T for k, part in enumerate(self._enter)]
         return np.vstack([curves.reshape(self.raw.size, -1), *rates])
 
     def reweighted(self, weights: Floats) -> Floats:
@@ -116,14 +116,14 @@ class Derivative:
 
     def pooled(self, pools: sparse.csr_array) -> Floats:
         """As `reweighted`, for weights that are sparse and have a row for each subject."""
-        equations, levels = self.equations, len(self.raw)
+        equations, n_taus = self.equations, len(self.raw)
         (rows, member), n = equations.merged, len(equations.X)
         pools = pools * (equations.exposure > 0)[:, None]
         merging = sparse.csr_array((np.ones(n), (member, np.arange(n))), shape=(len(rows), n))
         merged = merging @ pools
-        curves = _cross(merged, self.values[:, :levels] - equations.taus, equations.X[rows]).T
+        curves = _cross(merged, self.values[:, :n_taus] - equations.taus, equations.X[rows]).T
         rates = [
-            dense(part.T @ (merged * self.values[:, [levels + k]]))
+            dense(part.T @ (merged * self.values[:, [n_taus + k]]))
             for k, part in enumerate(self._enter)
         ]
         changes = np.vstack([curves, *rates])
@@ -144,11 +144,11 @@ class Derivative:
     def _with_rates(self, through: Floats, mean_slopes: Floats) -> Floats:
         """∂G/∂u with the raw curves held fixed."""
         equations, u, state, values = self.equations, self.u, self.terms.state, self.values
-        rows, places, levels = equations.merged[0], equations.places, len(self.raw)
+        rows, places, n_taus = equations.merged[0], equations.places, len(self.raw)
         curves, rest = places.curves, slice(places.curves.stop, None)
         whole = np.zeros((len(u), len(u)))
         whole[curves, curves] = through
-        means = to_lanes(values[:, levels:])
+        means = to_lanes(values[:, n_taus:])
         whole[rest, rest] = self._information = _information(state, u[rest], means)
         if (means[:, EVENTS] < 0).any():
             # A step leaves negative R out of its information, but the derivative has them.
@@ -171,11 +171,11 @@ class Derivative:
         for k, place in fitted:
             slopes = self.terms.slopes_in(k, values).astype(float)
             whole[place, curves] = _cross(self._enter[k], mean_slopes[:, :, k], weighted)
-            whole[curves, place] = _cross(follow[k], slopes[:, :levels], weighted).T
+            whole[curves, place] = _cross(follow[k], slopes[:, :n_taus], weighted).T
             # The information already has the change of R with e, and of A with c, at a fixed risk.
             if k != LINK:
-                slopes[:, levels + k] -= values[:, levels + k]
+                slopes[:, n_taus + k] -= values[:, n_taus + k]
             for j, other in fitted:
-                scaled = follow[k] * (shares * slopes[:, levels + j])[:, None]
+                scaled = follow[k] * (shares * slopes[:, n_taus + j])[:, None]
                 whole[other, place] += dense(self._enter[j].T @ scaled)
         return whole

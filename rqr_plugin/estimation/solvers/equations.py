@@ -3,7 +3,7 @@
 The unknowns u are the smooth curves B, which make the prior, and then the parameters of
 whichever rates are fitted with them. B = S·b, and with R, A and V as in `posterior_means`:
 
-    curves:  Σ wᵢ xᵢ·{Fᵢ(xᵢ'bₖ) − τₖ} = 0 at each level, the paper's (10)
+    curves:  Σ wᵢ xᵢ·{Fᵢ(xᵢ'bₖ) − τₖ} = 0 at each quantile, the paper's (10)
     events:  Σ wᵢ {κ·Rᵢ·∂log eᵢ − observedᵢ} = 0, Breslow's baseline and Cox's score for θ
     deaths:  Σ wᵢ {Aᵢ·∂log cᵢ − observedᵢ} = 0, likewise, and Σ wᵢ Vᵢ = 0 for the link α
 
@@ -139,7 +139,7 @@ class Equations:
 
     @cached_property
     def targets(self) -> Floats:
-        """Each level times the mean of x."""
+        """Each quantile times the mean of x."""
         return np.outer(self.taus, np.einsum("i,ij->j", self.shares, self.X))
 
     def log_drift(self, u: Floats) -> Floats:

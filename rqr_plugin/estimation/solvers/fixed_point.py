@@ -45,7 +45,7 @@ MAX_ITER = 2000
 TOLERANCE = 1e-6
 
 # Beyond these a derivative costs more than it saves, or does not fit in memory.
-_MOST_LEVELS = 120
+_MOST_QUANTILES = 120
 MOST_UNKNOWNS = 6000
 # A guide need not be exact, so it is made from about this many subjects.
 _SAMPLE = 8000
@@ -85,7 +85,7 @@ class Nearby(NamedTuple):
 
 def differentiable(equations: Equations) -> bool:
     """Whether the system is small enough for its derivative."""
-    return len(equations.taus) <= _MOST_LEVELS and equations.size <= MOST_UNKNOWNS
+    return len(equations.taus) <= _MOST_QUANTILES and equations.size <= MOST_UNKNOWNS
 
 
 def least_damping(equations: Equations) -> float:
@@ -202,8 +202,8 @@ def solve(
 
     ``tick`` is told the number of steps each time that some have been made.
     """
-    u, (levels, p) = np.array(start, dtype=float), equations.targets.shape
-    change = np.zeros((levels, p)) if near is None else near.change.copy()
+    u, (n_taus, p) = np.array(start, dtype=float), equations.targets.shape
+    change = np.zeros((n_taus, p)) if near is None else near.change.copy()
     guide = None if near is None else near.guide
     if near is None and observe is None and (sample := _sample(equations)) is not equations:
         # Most of the way can be gone on a sample, whose guide then serves for the rest.

@@ -24,7 +24,7 @@ from rqr_plugin.estimation.solvers.simplex import simplex
 
 
 class Solution(NamedTuple):
-    """A method's curves, shaped (levels, covariates), and the truth about its iteration."""
+    """A method's curves, shaped (quantiles, covariates), and the truth about its iteration."""
 
     curves: Floats
     converged: bool = True
@@ -36,7 +36,7 @@ class Problem:
     """One data set or bootstrap replicate, reduced to a count and an exposure per subject.
 
     ``X`` has the intercept first and the other columns centred and scaled. Curves are on that
-    scale, shaped (levels, covariates). Options that the user left unset are None.
+    scale, shaped (quantiles, covariates). Options that the user left unset are None.
     """
 
     X: Floats
@@ -70,7 +70,7 @@ class Problem:
 
     @cached_property
     def targets(self) -> Floats:
-        """Each level times the mean of X, which the weighted step must match."""
+        """Each quantile times the mean of X, which the weighted step must match."""
         return np.outer(self.taus, weighted_mean(self.X, self.weights))
 
     def naive(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Exact weighted quantile regression, each level starting from the solution before it.
+"""Exact weighted quantile regression, each quantile starting from the solution before it.
 
 A solution passes through p rows, its basis. A pivot frees the basis row whose release lowers
 the loss fastest, and follows that edge to its lowest point, a weighted median.
@@ -16,13 +16,13 @@ from rqr_plugin.estimation.kernels.compiled import helper, kernel
 _JITTER = 1e-11
 
 # Where many solutions are optimal, this tilt of the loss picks one that does not depend on
-# the order of the rows: the limit from lower levels.
+# the order of the rows: the limit from lower quantiles.
 _TILT = 1e-10
 _OPTIMAL = 1e-13
 
 
 def simplex(X: Floats, y: Floats, weights: Floats, taus: Floats) -> Floats:
-    """Minimise the weighted check loss at each level; the result is (levels, covariates)."""
+    """Minimise the weighted check loss at each quantile; the result is (quantiles, covariates)."""
     used = weights > 0
     X, y, weights = np.asarray(X[used], float), np.asarray(y[used], float), weights[used]
     weights = weights / weights.sum()

@@ -37,11 +37,11 @@ class Terms:
     parallel_map: MapFunction = map
 
     def _sweep(self, blocks: Blocks, slopes: Floats = _NO_SLOPES) -> tuple[Floats, Floats]:
-        levels = len(self.raw)
-        values = np.empty((len(blocks.x), 2 * levels + ALL_MEANS, WIDTH))
+        n_taus = len(self.raw)
+        values = np.empty((len(blocks.x), 2 * n_taus + ALL_MEANS, WIDTH))
         sweep(blocks, self.state.curves, self.equations.cells, self.raw, values, slopes)
         rows = from_lanes(values, len(blocks.x) * WIDTH)
-        return rows[:, : levels + ALL_MEANS], rows[:, levels + ALL_MEANS :]
+        return rows[:, : n_taus + ALL_MEANS], rows[:, n_taus + ALL_MEANS :]
 
     def slopes_in(self, nudged: int, values: Floats) -> Floats:
         """The derivatives of the terms, whose ``values`` are known, in one input."""
@@ -64,21 +64,21 @@ class Terms:
         return slopes
 
     def through_prior(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """H by level; J; the terms; and, if rates are fitted, R, A and V's slopes by level."""
-        (levels, p), everyone = self.raw.shape, self.state.blocks
+        """H at each τ; J; the terms; and, if rates are fitted, R, A and V's slopes at each τ."""
+        (n_taus, p), everyone = self.raw.shape, self.state.blocks
         first, second = np.tril_indices(p)
-        count, width = len(everyone.x), levels + MEANS
-        values = np.empty((count * WIDTH, levels + ALL_MEANS))
-        mean_slopes = np.empty((count * WIDTH * self.equations.has_rates, levels, MEANS))
+        count, width = len(everyone.x), n_taus + MEANS
+        values = np.empty((count * WIDTH, n_taus + ALL_MEANS))
+        mean_slopes = np.empty((count * WIDTH * self.equations.has_rates, n_taus, MEANS))
         # A part's derivatives should stay in the cache, unless the product with them is the work.
         size = 8 if p < 10 else 64
 
         def add_up(run: slice) -> tuple[Floats, Floats]:
             hessians, through = (
-                np.zeros((len(first), levels)),
-                np.zeros((len(first), levels * width)),
+                np.zeros((len(first), n_taus)),
+                np.zeros((len(first), n_taus * width)),
             )
-            room = np.empty((size * WIDTH, levels, width))
+            room = np.empty((size * WIDTH, n_taus, width))
             for start in range(run.start, min(run.stop, count), size):
                 blocks = everyone.part(slice(start, start + size))
                 n = len(blocks.x) * WIDTH
@@ -88,7 +88,7 @@ class Terms:
                 hessians += pairs @ density
                 through += pairs @ room[:n].reshape(n, -1)
                 if len(mean_slopes):
-                    mean_slopes[rows] = room[:n, :, levels:]
+                    mean_slopes[rows] = room[:n, :, n_taus:]
             return hessians, through
 
         # The parts are the same for any number of threads, and so is their sum.
@@ -97,11 +97,11 @@ class Terms:
         hessians, through = (reduce(np.add, each) for each in zip(*parts, strict=True))
         pair = np.zeros((p, p), dtype=np.int64)
         pair[first, second] = pair[second, first] = np.arange(len(first))
-        through = through.reshape(-1, levels, width)[pair, :, :levels].transpose(3, 0, 2, 1)
+        through = through.reshape(-1, n_taus, width)[pair, :, :n_taus].transpose(3, 0, 2, 1)
         n = len(self.equations.merged[0])
         return (
             hessians[pair].transpose(2, 0, 1),
-            through.reshape(levels * p, levels * p),
+            through.reshape(n_taus * p, n_taus * p),
             values[:n],
             mean_slopes[:n],
         )

@@ -9,7 +9,7 @@ from rqr_plugin.data.columns.values import EventCoding
 from rqr_plugin.data.pitfalls.argument_order import watching_positions
 from rqr_plugin.data.schema import Schema
 from rqr_plugin.data.subjects import Subjects, prepare
-from rqr_plugin.estimation.levels import as_grid, working_grid
+from rqr_plugin.estimation.quantiles import as_grid, working_grid
 from rqr_plugin.estimation.risk.smoothing import automatic_bandwidth
 from rqr_plugin.exceptions import choose, recording
 from rqr_plugin.fitters.base import RecurrentFitter
@@ -59,10 +59,10 @@ class RecurrentQuantileFitter(
     Parameters
     ----------
     alpha : float, default 0.05
-        One minus the level of intervals.
+        One minus the confidence level.
     taus : array-like, optional
-        Increasing levels to report; by default 0.02, 0.04, ..., 0.98. Where they leave a gap
-        of more than 0.05, default levels are fitted too.
+        Increasing quantiles to report; by default 0.02, 0.04, ..., 0.98. Where they leave a gap
+        of more than 0.05, default quantiles are fitted too.
     method : str, default "smoothed"
         ``"smoothed"`` solves the paper's equation with its curves smoothed, ``"paper"`` is the
         published algorithm, and ``"naive"`` regresses observed rates. Or a plugin's name.
@@ -220,7 +220,7 @@ class RecurrentQuantileFitter(
             formula, and its coefficient then compares expected events by the horizon.
         time_varying : str or list of str, optional
             Columns that change within a subject, and multiply its rate by one ratio at every
-            level of risk. They stay out of the formula.
+            quantile of risk. They stay out of the formula.
         terminal_col : str, optional
             The column that marks the row that ends in death, or another terminal event. It may be
             the event column, or hold the date of death and be blank for the living.

@@ -10,7 +10,13 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.checks.dispersion import dispersion_range
 from rqr_plugin.checks.spacing import dispersions_to_cover
-from rqr_plugin.estimation.levels import CENTRAL, averaging, between, default_range, interpolation
+from rqr_plugin.estimation.quantiles import (
+    CENTRAL,
+    averaging,
+    between,
+    default_range,
+    interpolation,
+)
 from rqr_plugin.exceptions import choose, listed, warn
 from rqr_plugin.fitters.proportional_fitting import fit_subjects
 from rqr_plugin.inference import constancy, intervals
@@ -28,7 +34,7 @@ from rqr_plugin.report.constancy import (
 )
 from rqr_plugin.report.steady_risk import few_subjects_note
 from rqr_plugin.report.summary import informative_note, time_varying_table
-from rqr_plugin.report.tables import TestResult, bounds_table, level_index, wald_table
+from rqr_plugin.report.tables import TestResult, bounds_table, quantile_index, wald_table
 
 
 class QuantileInference:
@@ -107,7 +113,7 @@ class QuantileInference:
                     "The bands may be too narrow, above all the intercept's: estimates at the "
                     f"outer quantiles are skewed. Keep to tau from {CENTRAL[0]} to {CENTRAL[1]}."
                 )
-        shown, index = fitted.searchsorted(taus), level_index(taus, pd.Index(combine.labels))
+        shown, index = fitted.searchsorted(taus), quantile_index(taus, pd.Index(combine.labels))
         return bounds_table(bounds[0][shown], bounds[1][shown], index, self.alpha)
 
     def average_effects(

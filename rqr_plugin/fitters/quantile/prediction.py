@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rqr_plugin.arrays import Floats
-from rqr_plugin.estimation.levels import as_levels
+from rqr_plugin.estimation.quantiles import as_taus
 from rqr_plugin.exceptions import choose
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.settings import check_alpha, whole_number
@@ -98,7 +98,7 @@ class QuantilePrediction:
         (3, 200)
         """
         labels, X = read_covariates(self._model.subjects, df)
-        taus = self._model.taus if taus is None else as_levels(taus)
+        taus = self._model.taus if taus is None else as_taus(taus)
         check_size(len(taus) * len(X))
         found = risks.risk_quantiles(self._model, X, taus)
         warn_of_ceiling(self._model, found, BEFORE, self._model.settings.horizon)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.data.strata import stratum_names
-from rqr_plugin.estimation.levels import as_levels, interpolation
+from rqr_plugin.estimation.quantiles import as_taus, interpolation
 from rqr_plugin.exceptions import choose
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.prediction.population import expected_by_subject, fitted_histories
 from rqr_plugin.report.printing import Summary
 from rqr_plugin.report.summary import fit_facts, fit_notes, terminal_table, time_varying_table
-from rqr_plugin.report.tables import bounds_table, brief_columns, level_index, wald_table
+from rqr_plugin.report.tables import bounds_table, brief_columns, quantile_index, wald_table
 
 
 class QuantileResults:
@@ -30,7 +30,7 @@ class QuantileResults:
 
     @property
     def coefficients_(self) -> pd.DataFrame:
-        """The curves: one row a level, one column a covariate, ``Intercept`` first."""
+        """The curves: one row a quantile, one column a covariate, ``Intercept`` first."""
         return pd.DataFrame(
             self._model.reported_curves, pd.Index(self._model.taus, name="tau"), self._model.names
         )
@@ -40,7 +40,7 @@ class QuantileResults:
         """The coefficients, indexed by (``tau``, ``covariate``)."""
         return pd.Series(
             self._model.reported_curves.ravel(),
-            level_index(self._model.taus, self._model.names),
+            quantile_index(self._model.taus, self._model.names),
             name="coef",
         )
 
@@ -49,7 +49,7 @@ class QuantileResults:
         """Bootstrap standard errors, indexed as ``params_``; NaN without a bootstrap."""
         return pd.Series(
             self._errors().ravel(),
-            level_index(self._model.taus, self._model.names),
+            quantile_index(self._model.taus, self._model.names),
             name="se",
         )
 
@@ -61,7 +61,9 @@ class QuantileResults:
             self._errors(),
             self.alpha,
         )
-        return bounds_table(*bounds, level_index(self._model.taus, self._model.names), self.alpha)
+        return bounds_table(
+            *bounds, quantile_index(self._model.taus, self._model.names), self.alpha
+        )
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -70,7 +72,7 @@ class QuantileResults:
         return wald_table(
             self._model.reported_curves.ravel(),
             errors.ravel(),
-            level_index(self._model.taus, self._model.names),
+            quantile_index(self._model.taus, self._model.names),
             self.alpha,
         )
 
@@ -127,7 +129,7 @@ class QuantileResults:
 
     @property
     def informative_range_(self) -> tuple[float, float] | None:
-        """The lowest and highest level that the data can inform; None if there is none."""
+        """The lowest and highest quantile that the data can inform; None if there is none."""
         return self._model.informative_range
 
     @property
@@ -155,24 +157,24 @@ class QuantileResults:
         Parameters
         ----------
         taus : float or array-like
-            Levels within the fitted grid.
+            Quantiles within the fitted grid.
 
         Returns
         -------
         pandas.DataFrame
-            One row a level, one column a covariate.
+            One row a quantile, one column a covariate.
         """
-        levels = as_levels(taus)
+        wanted = as_taus(taus)
         return pd.DataFrame(
-            interpolation(self._model.settings.grid, levels) @ self._model.curves,
-            pd.Index(levels, name="tau"),
+            interpolation(self._model.settings.grid, wanted) @ self._model.curves,
+            pd.Index(wanted, name="tau"),
             self._model.names,
         )
 
     def print_summary(
         self, decimals: int = 2, style: str | None = None, columns: Any = None, **kwargs: Any
     ) -> None:
-        """Print the fit at a few levels. ``summary`` has them all.
+        """Print the fit at a few quantiles. ``summary`` has them all.
 
         Parameters
         ----------

@@ -9,7 +9,7 @@ import pandas as pd
 from rqr_plugin.arrays import Floats
 from rqr_plugin.checks.results import STEADY
 from rqr_plugin.estimation.comparators.mean_function import MeanCurve
-from rqr_plugin.estimation.levels import averaging, interpolation
+from rqr_plugin.estimation.quantiles import averaging, interpolation
 from rqr_plugin.inference.intervals import standard_errors
 from rqr_plugin.model.fitted import Model
 from rqr_plugin.model.mean_curve import mean_curve

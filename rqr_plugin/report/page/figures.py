@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from rqr_plugin.arrays import Bools
 from rqr_plugin.data.subjects import Subjects
-from rqr_plugin.estimation.levels import between, interpolation
+from rqr_plugin.estimation.quantiles import between, interpolation
 from rqr_plugin.inference import intervals
 from rqr_plugin.model.fitting import at_dispersion
 from rqr_plugin.report.answers import Answers
@@ -22,7 +22,7 @@ from rqr_plugin.report.page.treatment_tables import arm_names
 from rqr_plugin.report.plots import style
 from rqr_plugin.report.plots.coefficients import plot_curves
 from rqr_plugin.report.plots.mean_function import plot_mean
-from rqr_plugin.report.tables import bounds_table, confidence, level_index
+from rqr_plugin.report.tables import bounds_table, confidence, quantile_index
 
 _PANEL, _WIDE = (3.7, 2.7), (4.8, 3.1)
 # Plain text, since parsing mathematics is slow and a page's fonts have the letter.
@@ -159,7 +159,7 @@ def _pointwise(found: Analysis) -> pd.DataFrame | None:
     if not found.has_errors:
         return None
     errors = intervals.standard_errors(model.draws.curves)
-    index = level_index(model.settings.grid, model.names)
+    index = quantile_index(model.settings.grid, model.names)
     return bounds_table(*intervals.normal(model.curves, errors, found.alpha), index, found.alpha)
 
 
@@ -171,7 +171,7 @@ def _band(found: Analysis) -> pd.DataFrame | None:
     taus = between(grid, *quantiles)
     rows = interpolation(grid, taus)
     bounds = intervals.simultaneous(rows @ model.curves, rows @ model.draws.curves, found.alpha)
-    return bounds_table(*bounds, level_index(taus, model.names), found.alpha)
+    return bounds_table(*bounds, quantile_index(taus, model.names), found.alpha)
 
 
 def _paint_curve(found: Analysis, layers: _Layers, term: str, ax: Any) -> None:

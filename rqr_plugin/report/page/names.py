@@ -137,13 +137,13 @@ class Names:
         for column, values in design.table.items():
             label, own = self.column(column), frozenset([column])
             if column in references:
-                for category in design.levels[column]:
+                for category in design.categories[column]:
                     pattern = _category_pattern(column, category)
                     text = self.pair(column, category, references[column])
                     for name in design.names[1:]:
                         if re.fullmatch(pattern, name):
                             yield name, _Term(text, own, alone=True)
-            elif column not in design.levels:
+            elif column not in design.categories:
                 binary = np.isin(values, (0, 1)).all()
                 texts = {
                     f"{column}": self.pair(column, 1, 0) if binary else f"{label}, per unit",
@@ -157,7 +157,7 @@ class Names:
         """Every way in which a coefficient's name can refer to a column, the longest first."""
         for column in sorted(design.table, key=lambda name: -len(str(name))):
             label, name = self.column(column), re.escape(str(column))
-            for category in sorted(design.levels.get(column, []), key=lambda c: -len(str(c))):
+            for category in sorted(design.categories.get(column, []), key=lambda c: -len(str(c))):
                 pattern = re.compile(_category_pattern(column, category))
                 yield _Factor(pattern, f"{label} = {plain(category)}", column)
             in_curve = rf"\b(?:bs|cr|cs|cc|poly)\(`?{name}`?[,)][^:]*?\[(\d+)\]"

@@ -71,8 +71,8 @@ def _quantity(shown: Sequence[str], has_interval: bool) -> Quantity:
 
 
 def _with_bounds(row: pd.Series, column: str, alpha: float) -> list[float]:
-    level = confidence(alpha)
-    return [float(row[column + end]) for end in ("", f" lower {level}", f" upper {level}")]
+    percent = confidence(alpha)
+    return [float(row[column + end]) for end in ("", f" lower {percent}", f" upper {percent}")]
 
 
 def ratio(row: pd.Series, alpha: float, column: str = "exp(coef)") -> Quantity:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rqr_plugin.estimation.levels import averaging, default_range
+from rqr_plugin.estimation.quantiles import averaging, default_range
 from rqr_plugin.model.fitted import Model
 
 

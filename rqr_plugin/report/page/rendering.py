@@ -50,7 +50,7 @@ def render(
     page = _template().render(
         found=found,
         model=model,
-        level=confidence(found.alpha),
+        percent=confidence(found.alpha),
         horizon=names.window(found.request.since, phrases.rounded(model.settings.horizon)),
         covariates=[names.column(name) for name in model.subjects.design.table],
         reservations=reservations(found, len(left_out) + len(warnings)),

@@ -18,14 +18,14 @@ def plot_effects(
     labels: style.Labels = style.PLAIN,
 ) -> Any:
     """The rows of ``found`` with their intervals, and the one row of ``overall`` as a line."""
-    ax, table, level = (
+    ax, table, percent = (
         style.one_axes(ax, (6.0, 4.6)),
         effects_table(found, alpha),
         confidence(alpha),
     )
     difference = table["difference"]
-    lower, upper = (table[f"difference {end} {level}"] for end in ("lower", "upper"))
-    interval = f"{level} pointwise interval" if lower.notna().any() else None
+    lower, upper = (table[f"difference {end} {percent}"] for end in ("lower", "upper"))
+    interval = f"{percent} pointwise interval" if lower.notna().any() else None
     if found.by_quantile:
         marker = "o" if len(table) < 10 else ""
         ax.plot(table.index, difference, color=style.INK, marker=marker, label="estimate")
@@ -47,7 +47,7 @@ def plot_effects(
     reference, compared = found.values
     title = [style.literal(f"{labels.column(found.covariate)}: {compared} against {reference}")]
     if np.isfinite(change := everyone.get("survival difference", np.nan)):
-        low, high = (everyone[f"survival difference {end} {level}"] for end in ("lower", "upper"))
+        low, high = (everyone[f"survival difference {end} {percent}"] for end in ("lower", "upper"))
         bounds = f" ({100 * low:+.1f} to {100 * high:+.1f})" if np.isfinite(low) else ""
         title.append(f"Difference in survival: {100 * change:+.1f}{bounds} percentage points")
     ax.set_title("\n".join(title), fontsize="medium")

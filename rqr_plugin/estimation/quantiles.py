@@ -1,4 +1,4 @@
-"""The grid of quantile levels, and reading curves between its points."""
+"""The grid of quantiles, and reading curves between its points."""
 
 from operator import length_hint
 from typing import Any
@@ -7,48 +7,49 @@ import numpy as np
 
 from rqr_plugin.arrays import Floats
 from rqr_plugin.exceptions import DataError
-from rqr_plugin.limits import MAX_LEVELS
+from rqr_plugin.limits import MAX_QUANTILES
 
 DEFAULT_TAUS = np.arange(1, 50) / 50
-# The levels that summaries and tests speak of unless told otherwise.
+# The quantiles that summaries and tests speak of unless told otherwise.
 CENTRAL = (0.1, 0.9)
 _WIDEST_GAP = 0.05
 _SLACK = 1e-9
 
 
-def as_levels(taus: Any) -> Floats:
-    """One level or several, as an array of numbers strictly between 0 and 1."""
-    if length_hint(taus) > MAX_LEVELS:
+def as_taus(taus: Any) -> Floats:
+    """One quantile or several, as an array of numbers strictly between 0 and 1."""
+    if length_hint(taus) > MAX_QUANTILES:
         raise DataError(
-            f"taus has {len(taus):,} levels; the limit is {MAX_LEVELS}. The default 49 are enough."
+            f"taus has {len(taus):,} quantiles; the limit is {MAX_QUANTILES}. "
+            "The default 49 are enough."
         )
     try:
-        levels = np.array(taus, dtype=float, ndmin=1)
+        values = np.array(taus, dtype=float, ndmin=1)
     except (TypeError, ValueError):
-        levels = np.array([np.nan])
+        values = np.array([np.nan])
     # Rounding makes 0.1 + 0.2 the label 0.3.
-    levels = levels.round(12)
-    if levels.ndim != 1 or len(levels) == 0 or not np.all((levels > 0) & (levels < 1)):
+    values = values.round(12)
+    if values.ndim != 1 or len(values) == 0 or not np.all((values > 0) & (values < 1)):
         raise DataError(
             f"taus must be numbers strictly between 0 and 1, such as [0.1, 0.5, 0.9]; got {taus!r}."
         )
-    return levels
+    return values
 
 
 def as_grid(taus: Any) -> Floats:
-    """The levels to report: the default, or the user's if they rise."""
-    levels = DEFAULT_TAUS if taus is None else as_levels(taus)
-    if np.any(np.diff(levels) <= 0):
+    """The quantiles to report: the default, or the user's if they rise."""
+    values = DEFAULT_TAUS if taus is None else as_taus(taus)
+    if np.any(np.diff(values) <= 0):
         raise DataError(
-            f"taus must be increasing, with no level repeated; got {taus!r}. Sort them."
+            f"taus must be increasing, with no quantile repeated; got {taus!r}. Sort them."
         )
-    return levels
+    return values
 
 
 def working_grid(taus: Floats) -> Floats:
-    """The levels to fit: ``taus``, with default levels added wherever they leave a wide gap.
+    """The quantiles to fit: ``taus``, with default quantiles added wherever they leave a wide gap.
 
-    The curves are also each subject's prior, so a few levels alone would bias them all.
+    The curves are also each subject's prior, so a few quantiles alone would bias them all.
     """
     edges = np.concatenate([[0.0], taus, [1.0]])
     wide = np.diff(edges)[edges.searchsorted(DEFAULT_TAUS) - 1] > _WIDEST_GAP + _SLACK
@@ -61,15 +62,15 @@ def interpolation(grid: Floats, taus: Floats) -> Floats:
     outside = (taus < grid[0] - _SLACK) | (taus > grid[-1] + _SLACK)
     if outside.any():
         raise DataError(
-            f"The level {taus[outside][0]:g} is outside the fitted grid, {grid[0]:g} to "
-            f"{grid[-1]:g}. Ask for levels within it, or fit again with wider taus."
+            f"The quantile {taus[outside][0]:g} is outside the fitted grid, {grid[0]:g} to "
+            f"{grid[-1]:g}. Ask for quantiles within it, or fit again with wider taus."
         )
     place = np.interp(taus, grid, np.arange(len(grid)))
     return np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid))), 0)
 
 
 def between(grid: Floats, lower: float, upper: float) -> Floats:
-    """``lower``, the grid's levels in between, and ``upper``."""
+    """``lower``, the grid's quantiles in between, and ``upper``."""
     if not lower < upper:
         raise DataError(f"lower must be less than upper; got {lower!r} and {upper!r}.")
     inside = grid[(grid > lower + _SLACK) & (grid < upper - _SLACK)]
@@ -84,7 +85,7 @@ def averaging(grid: Floats, lower: float, upper: float) -> Floats:
 
 
 def default_range(taus: Floats, lower: float | None, upper: float | None) -> tuple[float, float]:
-    """A range of levels: by default 0.1 to 0.9, or as much of that as ``taus`` span."""
+    """A range of quantiles: by default 0.1 to 0.9, or as much of that as ``taus`` span."""
     first, last = float(taus[0]), float(taus[-1])
     if first < CENTRAL[1] and last > CENTRAL[0]:
         first, last = max(first, CENTRAL[0]), min(last, CENTRAL[1])
