@@ -29,7 +29,7 @@ fitting(cohort(min(5000, int(sys.argv[1])), 3))()
 fit, began = fitting(cohort(int(sys.argv[1]), 3)), time.perf_counter()
 fit()
 seconds = time.perf_counter() - began
-print(seconds, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(seconds, int(open("/proc/self/status", "rb").read().split(b"VmHWM:")[1].split()[0]))
 """
 
 

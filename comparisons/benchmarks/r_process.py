@@ -15,7 +15,7 @@ class RProcess:
             ["R", "--vanilla", "--no-echo"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            text=True,
+            encoding="utf-8",
             cwd=folder,
         )
         self.run("suppressMessages({library(quantreg); library(survival)})")

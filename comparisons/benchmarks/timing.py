@@ -54,7 +54,7 @@ def in_new_process(code: str, *arguments: Any, **environment: str) -> list[float
     run = subprocess.run(
         command,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         check=True,
         cwd=HERE.parent,
         env=os.environ | environment,

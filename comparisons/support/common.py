@@ -84,7 +84,7 @@ def verdict(gains: pd.Series) -> str:
 
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text(encoding="utf-8").splitlines() if info.exists() else []
     return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
 
 
@@ -106,5 +106,5 @@ def record(
         **{package: version(package) for package in _PACKAGES},
     }
     (args.out / f"{name}.json").write_text(
-        json.dumps(configuration | {"machine": machine}, indent=2) + "\n"
+        json.dumps(configuration | {"machine": machine}, indent=2) + "\n", encoding="utf-8"
     )

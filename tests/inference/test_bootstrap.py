@@ -177,7 +177,7 @@ def make(parent={os.getpid()}, folder={str(tmp_path)!r}):
     def method(problem):
         import os
         if os.getpid() != parent:
-            with open(f"{{folder}}/{{os.getpid()}}.calls", "a") as calls:
+            with open(f"{{folder}}/{{os.getpid()}}.calls", "a", encoding="utf-8") as calls:
                 calls.write(".")
                 if calls.tell() == 10 and not os.path.exists(f"{{folder}}/killed"):
                     os.mkdir(f"{{folder}}/killed")

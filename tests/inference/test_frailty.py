@@ -97,6 +97,7 @@ def test_the_score_is_continuous_in_the_dispersion():
 
 
 def test_a_dispersion_with_follow_up_that_events_end_is_said_to_be_approximate():
-    fit = point_fit(cohort(150, dispersion=0.4, most=3), {"dispersion": 0.4}, formula="x")
+    with pytest.warns(StatisticalWarning, match="An event ends the follow-up of 62%"):
+        fit = point_fit(cohort(150, dispersion=0.4, most=3), {"dispersion": 0.4}, formula="x")
     with pytest.warns(StatisticalWarning, match="only approximate"):
         fit.frailty_test()

@@ -39,7 +39,7 @@ def test_paper_study(run, tmp_path):
     assert len(table) == 6
     assert table.loc[("normal", "smoothed"), "rmse"] < 0.5
     assert (tmp_path / "study-normal.png").stat().st_size > 10_000
-    assert json.loads((tmp_path / "study.json").read_text())["levels"] == 97
+    assert json.loads((tmp_path / "study.json").read_text(encoding="utf-8"))["levels"] == 97
 
 
 def test_study_summaries_by_hand():

@@ -63,3 +63,34 @@ def test_format_2_opens_whole():
         expected = saved["numbers"][name]
         np.testing.assert_allclose(table, expected, rtol=1e-6, atol=1e-10, err_msg=name)
     assert saved["death"].constancy_test().summary["p"].between(0, 1).all()
+
+
+def format_3_numbers(saved):
+    df = pd.DataFrame(saved["rows"])
+    fit, rates, mean = (saved[key] for key in ("quantile", "proportional", "mean"))
+    new = df.drop_duplicates("id").head(6)[["x1", "x2", "year"]]
+    return {
+        "summary": fit.summary,
+        "time-varying": fit.time_varying_summary,
+        "terminal": fit.terminal_summary,
+        "changes": fit.effect_changes(0.3, 0.9),
+        "range": fit.dispersion_range_,
+        "absolute": fit.absolute_effects("x2", 0.5),
+        "intervals": fit.prediction_intervals(new, [0.3, 0.6]),
+        "risk": fit.predict_subject_risk(df),
+        "proportional": rates.summary,
+        "proportional events": rates.predict_cumulative_events(new, [0.3, 0.6]),
+        "mean": mean.confidence_interval_,
+    }
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+def test_format_3_opens_whole():
+    """Every fitter, with its simulated rows and what it gave unsaved.
+
+    They have a dispersion, sampling weights, death, time off risk and a calendar year that varies.
+    """
+    saved = pickle.loads((FIXTURES / "format_3.pickle").read_bytes())
+    for name, table in format_3_numbers(saved).items():
+        expected = saved["numbers"][name]
+        np.testing.assert_allclose(table, expected, rtol=1e-6, atol=1e-10, err_msg=name)
