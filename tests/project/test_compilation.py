@@ -28,12 +28,14 @@ def test_a_change_to_a_helpers_file_alone_is_compiled_again(tmp_path):
     shutil.copy(ROOT / "rqr_plugin" / "estimation" / "kernels" / "compiled.py", kernels)
     (package / "outer.py").write_text(
         f"from {KERNELS}.compiled import kernel\nfrom {KERNELS}.inner import inner\n"
-        "@kernel\ndef outer():\n    return inner()\n"
+        "@kernel\ndef outer():\n    return inner()\n",
+        encoding="utf-8",
     )
 
     def result_and_cache_hits(value):
         (kernels / "inner.py").write_text(
-            f"from {KERNELS}.compiled import helper\n@helper\ndef inner():\n    return {value}\n"
+            f"from {KERNELS}.compiled import helper\n@helper\ndef inner():\n    return {value}\n",
+            encoding="utf-8",
         )
         run = run_python(
             "from rqr_plugin.outer import outer as f; print(f(), len(f.made().stats.cache_hits))",
