@@ -34,7 +34,7 @@ class DataError(ValueError):
     In columns 'start' and 'stop', some rows stop before they start (id 2)
     """
 
-    faults: tuple[str, ...] = ()  # each fault's own message, if they were collected
+    _faults: tuple[str, ...] = ()  # each fault's own message, if they were collected
 
 
 class NotFittedError(ValueError, AttributeError):

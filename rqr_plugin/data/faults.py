@@ -20,7 +20,7 @@ class Faults:
 
     def include(self, error: DataError) -> None:
         """Record the faults of an error that was raised already."""
-        self._messages += error.faults or [str(error)]
+        self._messages += error._faults or [str(error)]
 
     def mark_inconsistent(self, ids: pd.Index) -> None:
         """Note subjects whose rows contradict each other, which would cause further faults."""
@@ -75,5 +75,5 @@ class Faults:
         if messages:
             heading = [f"The data have {len(messages)} faults:"] if len(messages) > 1 else []
             error = DataError("\n- ".join([*heading, *messages]))
-            error.faults = tuple(messages)
+            error._faults = tuple(messages)
             raise error

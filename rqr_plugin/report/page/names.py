@@ -111,7 +111,7 @@ class Names:
     @cached_property
     def _products(self) -> dict[str, _Term]:
         """Every coefficient, as a product of its factors in words."""
-        products = {}
+        products: dict[str, _Term] = {}
         for design in self._designs:
             factors = list(self._factors(design))
             products |= {name: _in_words(name, factors) for name in design.names[1:]}
