@@ -28,7 +28,12 @@ from rqr_plugin.data.convert.log_intervals import Intervals, cut_periods
 from rqr_plugin.data.convert.outside import place_in_periods, report_outside, warn_of_dropped
 from rqr_plugin.data.convert.periods import Periods, read_periods, until_death
 from rqr_plugin.data.convert.result import with_interval_columns
-from rqr_plugin.data.convert.stays import merged_events, with_open_stays
+from rqr_plugin.data.convert.stays import (
+    merged_events,
+    starts_stay,
+    transfers_outside,
+    with_open_stays,
+)
 from rqr_plugin.data.convert.time_scale import TimeScale
 from rqr_plugin.data.convert.wide import WideFaults, check_wide
 from rqr_plugin.data.faults import Faults
@@ -162,8 +167,10 @@ def _convert(tables: EventTables, carry: str | None, outside: str, faults: Fault
     periods, died = until_death(periods, deaths, tables, scale, faults)
 
     log, period = place_in_periods(log, periods, roles)
+    is_stay = starts_stay(log, roles)
+    transfers = transfers_outside(log, is_stay & (period < 0), periods, died, tables.ids)
     # A change before entry is no fault if its value is carried into follow-up.
-    beyond = log.only((period < 0) & (log.maybe_event | (carry is None)))
+    beyond = log.only((period < 0) & ~transfers & (log.maybe_event | (carry is None)))
     if outside == "raise":
         report_outside(beyond, periods, died, tables, faults)
     else:
@@ -171,11 +178,11 @@ def _convert(tables: EventTables, carry: str | None, outside: str, faults: Fault
     if roles.wide:
         faults.raise_if_any()
         check_wide(tables, scale, periods, log, faults)
-    log, is_stay = with_open_stays(log, periods, tables, faults)
+    log = with_open_stays(log, is_stay, periods, tables, faults)
     faults.raise_if_any()
 
     intervals = cut_periods(log, period, periods)
-    merged = merged_events(intervals, log, is_stay & (period >= 0), tables.ids)
+    merged = merged_events(intervals, log, is_stay & (period >= 0), transfers, tables.ids)
     changing = changing_columns(tables)
     out = _other_columns(tables, intervals, log, periods, changing, carry, faults)
     out[roles.event_name] = _statuses(log, intervals, merged, roles)

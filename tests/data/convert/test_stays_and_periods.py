@@ -69,6 +69,19 @@ def test_stays_by_hand(stays, patients, options):
     assert follow_up.lengths.tolist() == [76, 90, 35, 100]
 
 
+def test_a_transfer_after_follow_up_belongs_to_the_stay_that_outlasts_it():
+    stays = STAYS.query("id > 1")
+    later = pd.DataFrame({"id": 2, "time": [120, 125], "left": [126, np.nan]})
+    with pytest.warns(UserWarning, match="Merged 2 of 5 events.*3 episodes: id 2"):
+        found = convert(pd.concat([later, stays]))
+    assert rows(found) == rows(convert(stays))
+    # A new admission is still outside follow-up, and nobody is transferred after death.
+    with pytest.raises(DataError, match=r"times after 'end' \(id 2\)"):
+        convert(pd.concat([later.assign(time=[121, 125]), stays]))
+    with pytest.raises(DataError, match=r"after the subject's death \(id 2\)"):
+        convert(pd.concat([later, stays]), PATIENTS.assign(died=[0, 1, 0, 0]), terminal_col="died")
+
+
 def test_a_stay_with_no_end():
     stays = STAYS.query("id > 1")
     with pytest.warns(RuntimeWarning, match="last event of id 2.*until follow-up ends"):
