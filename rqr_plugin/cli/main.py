@@ -9,6 +9,7 @@ from typing import Any
 from rqr_plugin.cli.arguments import build_parser
 
 _FAILED, _INTERRUPTED = 2, 130
+_REMEDIES_AS_FLAGS = 'rqr: note: An argument is given as a flag: id_col="who" is --id-col who.'
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser(with_flags=bool({"fit", "verify"} & {*argv})).parse_args(argv)
     from rqr_plugin.cli.commands import COMMANDS  # --help and --version have exited by now.
+    from rqr_plugin.exceptions import DataError
 
     said: set[str] = set()
 
@@ -38,4 +40,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             expected = isinstance(error, ValueError | OSError | ImportError | RuntimeError)
             print(f"rqr: error: {error if expected else repr(error)}", file=sys.stderr)
+            if isinstance(error, DataError):
+                print(_REMEDIES_AS_FLAGS, file=sys.stderr)
             return _FAILED

@@ -182,7 +182,8 @@ class _SubjectColumns:
     def _covariate(self, name: Hashable, units: RowSubjects) -> Floats | pd.Categorical:
         remedy = (
             "If it is a state that changes, name it in time_varying and give a formula without "
-            "it. Otherwise use its value at entry."
+            "it. If it describes each event, as a diagnosis does, give a formula without it. "
+            "Otherwise use its value at entry."
         )
         before = len(self.faults)
         values = read_covariate(

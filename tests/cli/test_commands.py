@@ -127,6 +127,11 @@ def test_errors_are_messages(fit, clean, capsys, flags, message):
     assert message in error
 
 
+def test_a_fault_in_the_data_says_that_arguments_are_flags(fit, clean, capsys):
+    assert fit(clean, "--id-col", "patient") == 2
+    assert "An argument is given as a flag" in capsys.readouterr().err
+
+
 def test_missing_file(capsys):
     assert main(["fit", "no-such-file.csv"]) == 2
     assert "no-such-file.csv" in capsys.readouterr().err

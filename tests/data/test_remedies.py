@@ -322,6 +322,12 @@ def test_a_state_that_changes():
     assert_clean(df, numbers(df, formula="x1 + x2 + drug"), time_varying="drug")
 
 
+def test_a_column_that_describes_each_event():
+    df = CLEAN.assign(diagnosis=np.resize(["heart", "lung", "kidney"], len(CLEAN)))
+    the_message(df, "describes each event.*formula without it", covariates=True)
+    assert_clean(df, formula="x1 + x2")
+
+
 def test_a_count_of_past_events():
     df = CLEAN.assign(nth=CLEAN.groupby("id").cumcount())
     the_message(df, "only counts.*Leave it out", covariates=True, time_varying="nth")
