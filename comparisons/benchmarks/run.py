@@ -92,7 +92,7 @@ def main(argv: list[str] | None = None) -> None:
         against_coxph(results, r, rows["coxph"])
         against_phreg(results, r, rows["phreg"])
         r.close()
-    configuration = {"subjects": subjects | {"rq": n}, "levels": len(taus), "rows": rows}
+    configuration = {"subjects": subjects | {"rq": n}, "quantiles": len(taus), "rows": rows}
     record(args, "benchmark", {"": pd.DataFrame(results.rows)}, configuration | {"peers": peers})
 
 
