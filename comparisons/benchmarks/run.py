@@ -5,6 +5,7 @@ unless that first took five seconds or more, and then it stands. R is given its 
 we are timed from a data frame.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import rqr_plugin
 from comparisons.benchmarks import against_python
 from comparisons.benchmarks.against_r import against_coxph, against_phreg, against_rq
 from comparisons.benchmarks.r_process import RProcess
@@ -44,6 +46,8 @@ def first_fit(results: Results, folder: Path) -> None:
 
 def start_up(results: Results) -> None:
     """Processes that import the fitter or ask for help, against one that imports lifelines."""
+    # pip leaves bytecode for what it installs, as it did for lifelines. A checkout may have none.
+    compileall.compile_dir(Path(rqr_plugin.__file__).parent, quiet=1)
     commands = {
         "import lifelines": ["-c", "import lifelines"],
         "import the fitter": ["-c", "from rqr_plugin import RecurrentQuantileFitter"],
