@@ -33,7 +33,7 @@ class Linearised:
     ) -> None:
         self._exposures, self._derivative = exposures, derivative
         self._resample, self._thin = resample, thin
-        self._factors = lu_factor(derivative.gap(), check_finite=False)
+        self._lu, self._pivots = lu_factor(derivative.gap(), check_finite=False)
         # Where the first few replicates land, for their refits to start from.
         self.landings: dict[int, Floats] = {}
         self._in_exposure = None
@@ -66,7 +66,9 @@ class Linearised:
         changes = derivative.reweighted(weights)
         if self._in_exposure is not None:
             changes += derivative.summed(self._in_exposure, stretches)
-        moves: Floats = lu_solve(self._factors, derivative.respond(changes), check_finite=False)
+        # SciPy shifts the pivots in place while it solves, so threads must not share them.
+        factors = self._lu, self._pivots.copy()
+        moves: Floats = lu_solve(factors, derivative.respond(changes), check_finite=False)
         for index, move in zip(indices, moves.T, strict=True):
             if index < REFITS:
                 self.landings[index] = derivative.u + move

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from lifelines.exceptions import StatisticalWarning
 
+from comparisons.benchmarks.against_python import cohort
 from comparisons.support.worlds import draw_world
 from helpers import fit_world
 from rqr_plugin import RecurrentQuantileFitter
@@ -70,6 +71,17 @@ def test_auto_linearises_large_data_and_the_draws_are_ordinary(capsys):
     pd.testing.assert_frame_equal(again.confidence_bands(), fit.confidence_bands())
     threads = fit_world(drawn, n_bootstrap=40, n_jobs=2)
     pd.testing.assert_frame_equal(threads.summary, fit.summary, check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+def test_threads_that_solve_at_the_same_moment_give_the_errors_of_one_thread():
+    # With few subjects and many covariates, a replicate's time goes on the shared factorisation.
+    df = cohort(400, 3, covariates=12)
+    one, four = (
+        RecurrentQuantileFitter(resampling="linearised", n_jobs=jobs, random_state=0).fit(df)
+        for jobs in (1, 4)
+    )
+    pd.testing.assert_series_equal(four.standard_errors_, one.standard_errors_, check_exact=True)
 
 
 def test_auto_refits_small_data(capsys):
